@@ -1,0 +1,1 @@
+"""What comes next? Forecasters, backtests and scores."""

@@ -1,0 +1,1 @@
+"""The forecasters: one file each, and one line in `epivane.forecast.registry`."""

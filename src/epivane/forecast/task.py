@@ -1,0 +1,65 @@
+"""The forecaster interface: a function of what was known on a day and of what is asked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from epivane.data.observations import Observations
+
+Array: TypeAlias = "NDArray[np.float64]"
+
+HORIZONS = (-1, 0, 1, 2, 3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """What a forecaster is asked for.
+
+    Horizon 0 is the week that ends on `reference_date`, a Saturday. `locations` are the places wanted; a
+    forecaster may learn from any other. `level` is `state` (states, the nation and a user's own places) or `county`.
+    """
+
+    as_of: date
+    reference_date: date
+    locations: tuple[str, ...]
+    signal: str = "admissions"
+    pathogen: str = "covid"
+    level: str = "state"
+    horizons: tuple[int, ...] = HORIZONS
+    seed: int = 0
+
+    @property
+    def target_dates(self) -> tuple[date, ...]:
+        """The last day of each horizon's week."""
+        return tuple(self.reference_date + timedelta(weeks=horizon) for horizon in self.horizons)
+
+    @property
+    def last_week(self) -> date:
+        """The newest week that an up-to-date feed holds: that of horizon -1."""
+        return self.reference_date - timedelta(weeks=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """A forecaster's answer.
+
+    `quantiles[place, horizon, level]` follows `locations`, the task's horizons and the hubs' 23 levels; NaN marks a
+    place and horizon with no forecast. `skipped` gives the reason for each place left out. A model with joint paths of
+    its own gives `samples[place, horizon, path]`; for the others they are drawn from the quantiles.
+    """
+
+    locations: tuple[str, ...]
+    quantiles: Array
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    samples: Array | None = None
+
+
+Forecaster: TypeAlias = "Callable[[Observations, Task], Prediction]"
