@@ -1,0 +1,1 @@
+"""Scoring quantile forecasts against what was observed."""
