@@ -1,0 +1,3 @@
+"""Respiratory-virus surveillance."""
+
+__version__ = "1.0.0"

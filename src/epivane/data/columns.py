@@ -1,0 +1,50 @@
+"""The twelve columns of every time series, and the flags that a value can carry."""
+
+import polars as pl
+
+SERIES = ["source", "signal", "pathogen", "location_type", "location", "age_group", "variant", "days"]
+"""The columns that name a series."""
+
+SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(SERIES[:-1], pl.String()),
+        "days": pl.Int32(),
+        "date": pl.Date(),
+        "value": pl.Float64(),
+        "flag": pl.String(),
+        "as_of": pl.Date(),
+    }
+)
+
+SIGNALS = (
+    "wastewater_level",
+    "wastewater_concentration",
+    "infections",
+    "cases",
+    "tests",
+    "deaths",
+    "admissions",
+    "ed_visits",
+    "reporting_share",
+)
+COUNT_SIGNALS = ("infections", "cases", "tests", "deaths", "admissions")
+"""Signals that count events, so that periods and places add up."""
+
+ALL_AGES = "all"
+
+CENSORED = "censored"
+CONFLICTING = "conflicting"
+LIMITED_COVERAGE = "limited coverage"
+RESCALED = "rescaled"
+SIMULATED = "simulated"
+SUPPRESSED = "suppressed"
+
+
+def has_flag(flag: str) -> pl.Expr:
+    return pl.col("flag").str.contains(flag, literal=True).fill_null(False)
+
+
+def add_flag(flag: str, where: pl.Expr | bool = True) -> pl.Expr:
+    """The `flag` column with `flag` added to the chosen rows. Several flags are joined by semicolons."""
+    added = pl.concat_str(pl.col("flag"), pl.lit(flag), separator=";", ignore_nulls=True)
+    return pl.when(~has_flag(flag) & where).then(added).otherwise(pl.col("flag")).alias("flag")

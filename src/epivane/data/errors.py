@@ -1,0 +1,60 @@
+"""Errors and warnings meant for users. A message names the place, the cause and the remedy."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class EpivaneError(Exception):
+    """A fault that the user can mend. The command prints it without a traceback and exits with status 1."""
+
+
+class InputError(EpivaneError):
+    """A file, a table or a setting cannot be used as it is."""
+
+
+class UnknownLayout(InputError):
+    """A file is not in any layout that Epivane reads."""
+
+
+class UnknownPathogen(InputError):
+    """Nothing in a file, its name or the options says which virus it is about."""
+
+
+class MissingData(EpivaneError):
+    """The data that a question needs are absent or too short."""
+
+
+class StoreError(EpivaneError):
+    """The store cannot be read or written."""
+
+
+class EpivaneWarning(UserWarning):
+    """Something was seen in the data and handled; the message says what and how."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, EpivaneWarning, stacklevel=2)
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Items for a message: "a, b and c", or "a, b and 7 more"."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def did_you_mean(typed: str, choices: Iterable[str]) -> str:
+    """A sentence, with its leading space, that offers the nearest choice; empty when none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(typed.lower(), by_lower_case, n=1, cutoff=0.7)
+    return f' Did you mean "{by_lower_case[nearest[0]]}"?' if nearest else ""
+
+
+def require_choice(what: str, typed: str, choices: Iterable[str]) -> str:
+    """`typed` if it is one of `choices`, else an error that lists them."""
+    allowed = list(choices)
+    if typed not in allowed:
+        raise InputError(f'Unknown {what} "{typed}".{did_you_mean(typed, allowed)} Use one of: {", ".join(allowed)}.')
+    return typed

@@ -1,0 +1,158 @@
+"""Every time series, in every release, as rows of one table."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from epivane.data import releases
+from epivane.data.columns import ALL_AGES, SCHEMA, SIGNALS, SIMULATED, has_flag
+from epivane.data.errors import InputError, MissingData, listed, require_choice
+from epivane.data.pathogens import pathogen_name
+from epivane.data.places import LOCATION_TYPES, census_populations
+from epivane.data.references import POPULATION, References
+from epivane.data.weeks import Day, to_date
+
+Choice = str | Iterable[str] | None
+"""One value, any of several, or None for all."""
+
+_DEFAULTS = {"age_group": ALL_AGES, "variant": "", "flag": None}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """Time series with their release dates (`frame`), and the reference tables that came with them, by kind.
+
+    Get them from `read`, `Store.load` or `simulate_country`.
+    """
+
+    frame: pl.DataFrame = field(default_factory=SCHEMA.to_frame)
+    references: Mapping[str, pl.DataFrame] = field(default_factory=References)
+
+    @classmethod
+    def from_frame(
+        cls, frame: pl.DataFrame, references: Mapping[str, pl.DataFrame] | None = None, **constants: object
+    ) -> "Observations":
+        """Check a Polars frame that has the twelve columns, or some of them with the rest given as constants."""
+        fill = {name: value for name, value in _DEFAULTS.items() if name not in frame.columns} | constants
+        if absent := [name for name in SCHEMA if name not in frame.columns and name not in fill]:
+            raise InputError(f"The table has no {listed(absent)}. Add the columns, or pass the table to epivane.read.")
+        try:
+            rows = frame.with_columns(pl.lit(value).alias(name) for name, value in fill.items())
+            rows = rows.select(_typed(name, rows.schema[name]) for name in SCHEMA)
+        except pl.exceptions.PolarsError as error:
+            cause = str(error).splitlines()[0]
+            raise InputError(f"A column has the wrong type: {cause}. Pass the table to epivane.read.") from None
+        _check(rows)
+        return cls(rows, References.of(references or {}))
+
+    @classmethod
+    def concat(cls, parts: Iterable["Observations"]) -> "Observations":
+        """All the parts as one. For one series on one release day, the later part wins."""
+        parts = list(parts)
+        return cls(releases.merge_imports([p.frame for p in parts]), References.merge(p.references for p in parts))
+
+    def select(
+        self,
+        *,
+        signal: Choice = None,
+        pathogen: Choice = None,
+        source: Choice = None,
+        location_type: Choice = None,
+        location: Choice = None,
+        age_group: Choice = None,
+        variant: Choice = None,
+        days: int | None = None,
+    ) -> "Observations":
+        """The rows that match every argument given. Each takes one value or several."""
+        chosen = {
+            "signal": signal,
+            "pathogen": None if pathogen is None else [pathogen_name(name) for name in as_list(pathogen)],
+            "source": source,
+            "location_type": location_type,
+            "location": location,
+            "age_group": age_group,
+            "variant": variant,
+        }
+        tests = [pl.col(name).is_in(as_list(values)) for name, values in chosen.items() if values is not None]
+        return self.filter(*tests, *([] if days is None else [pl.col("days") == days]))
+
+    def filter(self, *tests: pl.Expr) -> "Observations":
+        return replace(self, frame=self.frame.filter(*tests)) if tests else self
+
+    def known_by(self, day: Day | None) -> "Observations":
+        """Every release made on or before `day`, each one whole. None keeps them all."""
+        if day is None:
+            return self
+        day = to_date(day)
+        frame = self.frame
+        if self.releases and self.releases[-1] > day:
+            frame = frame.filter(pl.col("as_of") <= day)
+        return Observations(frame, References.of(self.references).known_by(day))
+
+    def as_of(self, day: Day | None = None) -> "Observations":
+        """What was known on `day` (by default, the newest): one value for each series and date, sorted."""
+        known = self.known_by(day)
+        return replace(known, frame=releases.view(known.frame))
+
+    @cached_property
+    def releases(self) -> list[date]:
+        """The days of release, oldest first."""
+        return self.frame["as_of"].unique().sort().to_list()
+
+    @cached_property
+    def simulated(self) -> bool:
+        """Whether any value is simulated."""
+        return bool(self.frame.select(pl.col("flag").unique()).select(has_flag(SIMULATED).any()).item())
+
+    def distinct(self, column: str) -> list[Any]:
+        """A column's values, sorted."""
+        return self.frame[column].unique().sort().to_list()
+
+    def populations(self) -> dict[str, float]:
+        """People by location: the Census's for 2022, replaced by any that were imported."""
+        people = census_populations()
+        if POPULATION in self.references:
+            people.update(self.references[POPULATION].select("location", "population").drop_nulls().iter_rows())
+        return people
+
+    def require(self, what: str, remedy: str) -> "Observations":
+        """These observations if they hold a value, else the error "There are no `what`. `remedy`"."""
+        if self.frame["value"].null_count() == self.frame.height:
+            raise MissingData(f"There are no {what}. {remedy}")
+        return self
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def __repr__(self) -> str:
+        kind = "Simulated observations" if self.simulated else "Observations"
+        signals = ", ".join(self.distinct("signal")) or "none"
+        return f"<{kind}: {len(self):,} rows in {len(self.releases)} releases; signals: {signals}>"
+
+
+def as_list(choice: str | Iterable[str]) -> list[str]:
+    return [choice] if isinstance(choice, str) else list(choice)
+
+
+def _typed(name: str, dtype: pl.DataType) -> pl.Expr:
+    column = pl.col(name)
+    if SCHEMA[name] == pl.Date and dtype == pl.String:
+        return column.str.to_date("%Y-%m-%d")
+    column = column.cast(SCHEMA[name])
+    if name == "value":
+        return pl.when(column.is_finite()).then(column)
+    return column if _DEFAULTS.get(name) is None else column.fill_null(_DEFAULTS[name])
+
+
+def _check(rows: pl.DataFrame) -> None:
+    for name in SCHEMA:
+        if name not in ("value", "flag") and rows[name].has_nulls():
+            row = rows[name].is_null().arg_true()[0] + 1
+            raise InputError(f"Row {row} has no {name}. Fill it in, or remove the row.")
+    for name, allowed in (("signal", SIGNALS), ("location_type", LOCATION_TYPES)):
+        for value in rows[name].unique():
+            require_choice(name, value, allowed)

@@ -1,0 +1,103 @@
+"""From a view's rows to what models take: one series for each place, by week or by day, as an array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epivane.data.columns import ALL_AGES, COUNT_SIGNALS, SCHEMA, SERIES
+from epivane.data.weeks import week_ending
+
+
+def one_source(rows: pl.DataFrame, age_group: str = ALL_AGES) -> pl.DataFrame:
+    """One series for each signal, virus and place: the one with the newest value, then the longest.
+
+    Sources count differently, so they are never spliced. Daily and weekly series go before monthly ones.
+    """
+    rows = rows.filter(pl.col("age_group") == age_group)
+    place = ["signal", "pathogen", "location_type", "location"]
+    series = [*place, "source", "variant", "days"]
+    reported = pl.col("date").filter(pl.col("value").is_not_null())
+    candidates = rows.group_by(series).agg(newest=reported.max(), length=reported.n_unique())
+    if candidates.height == candidates.select(place).n_unique():
+        return rows
+    best = candidates.sort(
+        pl.col("days") <= 7, "newest", pl.col("length") * pl.col("days"), "source", "variant", "days"
+    ).unique(place, keep="last")
+    return rows.join(best, on=series, how="semi", maintain_order="left")
+
+
+def to_weekly(rows: pl.DataFrame) -> pl.DataFrame:
+    """A view's rows by the week that ends on Saturday; periods longer than a week are left out.
+
+    Daily counts are summed over whole weeks only, and other daily signals are averaged. A week that ends on another
+    day goes to the nearest Saturday.
+    """
+    weekly = rows.filter(pl.col("days") == 7).with_columns(date=week_ending(pl.col("date") - pl.duration(days=3)))
+    if not (rows["days"] == 1).any():
+        return weekly
+    is_count = pl.col("signal").is_in(COUNT_SIGNALS)
+    from_daily = (
+        rows.filter(pl.col("days") == 1)
+        .group_by(*SERIES[:-1], week_ending(pl.col("date")))
+        .agg(
+            pl.col("as_of").max(),
+            flag=pl.col("flag").drop_nulls().max(),
+            mean=pl.col("value").mean(),
+            total=pl.col("value").sum(),
+            reported=pl.col("value").count(),
+        )
+        .filter(~is_count | (pl.col("reported") == 7))
+        .with_columns(value=pl.when(is_count).then("total").otherwise("mean"), days=pl.lit(7, pl.Int32))
+    )
+    both = pl.concat([weekly, from_daily.select(SCHEMA.names())])
+    return both.unique([*SERIES, "date"], keep="first").sort(*SERIES, "date")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Values by place (rows) and evenly spaced date (columns); NaN is missing."""
+
+    locations: list[str]
+    dates: list[date]
+    values: NDArray[np.float64]
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: pl.DataFrame,
+        days: int = 7,
+        *,
+        locations: Sequence[str] | None = None,
+        first: date | None = None,
+        last: date | None = None,
+    ) -> "Panel":
+        """Lay out rows that hold one `value` for each `location` and `date`. Rows outside the grid are ignored."""
+        places = list(locations) if locations is not None else rows["location"].unique().sort().to_list()
+        held = rows["date"].unique().sort().to_list()
+        if not held and (first is None or last is None):
+            return cls(places, [], np.empty((len(places), 0)))
+        first, last = first or held[0], last or held[-1]
+        dates = [first + timedelta(days=offset) for offset in range(0, (last - first).days + 1, days)]
+        cells = rows.select(
+            "value",
+            row=pl.col("location").replace_strict(places, range(len(places)), default=None, return_dtype=pl.Int64),
+            offset=(pl.col("date") - first).dt.total_days(),
+        ).filter(pl.col("row").is_not_null(), pl.col("offset").is_between(0, (last - first).days))
+        cells = cells.filter(pl.col("offset") % days == 0)
+        values = np.full((len(places), len(dates)), np.nan)
+        values[cells["row"].to_numpy(), cells["offset"].to_numpy() // days] = cells["value"].to_numpy()
+        return cls(places, dates, values)
+
+    def to_frame(self) -> pl.DataFrame:
+        """Back to `location, date, value`, with null for NaN."""
+        return pl.DataFrame(
+            {
+                "location": pl.Series(self.locations, dtype=pl.String).gather(np.indices(self.values.shape)[0].ravel()),
+                "date": np.tile(np.array(self.dates, dtype="datetime64[D]"), len(self.locations)),
+                "value": pl.Series(self.values.ravel(), nan_to_null=True),
+            }
+        )

@@ -1,0 +1,15 @@
+"""One file's content, ready for the store."""
+
+from dataclasses import dataclass
+
+from epivane.data.observations import Observations
+
+
+@dataclass(frozen=True)
+class Reading:
+    name: str
+    """The file or feed, as it is named to the user."""
+    digest: str
+    """SHA-256, in hexadecimal, of the content and of whatever else settles its meaning."""
+    layout: str
+    observations: Observations

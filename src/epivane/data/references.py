@@ -1,0 +1,72 @@
+"""Tables that are not time series, such as populations, contact matrices and vaccination curves."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+POPULATION = "population"
+"""The kind with the columns `location` and `population`."""
+
+
+class References(Mapping[str, pl.DataFrame]):
+    """Reference tables by kind, each read when first asked for.
+
+    A table's columns that are not floats are its key, and for each key the later import wins.
+    """
+
+    def __init__(self, imports: Mapping[str, Sequence[pl.DataFrame | pl.LazyFrame]] | None = None) -> None:
+        self._imports = {kind: [table.lazy() for table in tables] for kind, tables in (imports or {}).items()}
+        self._merged: dict[str, pl.DataFrame] = {}
+        self._known_by: date | None = None
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pl.DataFrame]) -> "References":
+        return tables if isinstance(tables, References) else cls({kind: [table] for kind, table in tables.items()})
+
+    @classmethod
+    def merge(cls, parts: Iterable[Mapping[str, pl.DataFrame]]) -> "References":
+        imports: dict[str, list[pl.LazyFrame]] = {}
+        for part in map(cls.of, parts):
+            for kind in part._imports:
+                imports.setdefault(kind, []).extend(part._released(kind))
+        return cls(imports)
+
+    def known_by(self, day: date) -> "References":
+        """Without the rows released after `day`, in the tables that have an `as_of` column."""
+        if self._known_by is not None and self._known_by <= day:
+            return self
+        earlier = References(self._imports)
+        earlier._known_by = day
+        return earlier
+
+    def _released(self, kind: str) -> list[pl.LazyFrame]:
+        return [
+            table.filter(pl.col("as_of") <= self._known_by)
+            if self._known_by and "as_of" in table.collect_schema()
+            else table
+            for table in self._imports[kind]
+        ]
+
+    def __getitem__(self, kind: str) -> pl.DataFrame:
+        if kind not in self._merged:
+            tables = self._released(kind)
+            table = pl.concat(tables, how="diagonal_relaxed").collect()
+            key = [name for name, dtype in table.schema.items() if not dtype.is_float()]
+            if len(tables) > 1:
+                table = table.unique(key, keep="last", maintain_order=True) if key else tables[-1].collect()
+            self._merged[kind] = table
+        if self._merged[kind].is_empty():
+            raise KeyError(kind)
+        return self._merged[kind]
+
+    def __iter__(self) -> Iterator[str]:
+        return (kind for kind in self._imports if kind in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker on another machine cannot read this machine's files, so the rows themselves travel.
+        return References, ({kind: [table] for kind, table in self.items()},)

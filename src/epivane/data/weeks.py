@@ -1,0 +1,41 @@
+"""CDC's weeks, which run from Sunday to Saturday and are named by their Saturday."""
+
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from epivane.data.errors import InputError
+
+WEEK = timedelta(days=7)
+_SATURDAY = 6  # in ISO numbering, from Monday = 1
+
+Day = date | str
+"""What public functions take for a date: a `date`, or text such as "2025-12-31"."""
+
+
+def to_date(day: Day) -> date:
+    if isinstance(day, date):
+        return day.date() if isinstance(day, datetime) else day
+    try:
+        return date.fromisoformat(day.strip())
+    except ValueError:
+        raise InputError(f'"{day}" is not a date. Write it as year-month-day, such as 2025-12-31.') from None
+
+
+def saturday_on_or_after(day: date) -> date:
+    return day + timedelta(days=(_SATURDAY - day.isoweekday()) % 7)
+
+
+def saturday_on_or_before(day: date) -> date:
+    return day - timedelta(days=(day.isoweekday() - _SATURDAY) % 7)
+
+
+def saturdays(first: date, last: date) -> list[date]:
+    """Every Saturday from `first` to `last`, both included."""
+    start = saturday_on_or_after(first)
+    return [start + week * WEEK for week in range((last - start).days // 7 + 1)]
+
+
+def week_ending(day: pl.Expr) -> pl.Expr:
+    """The Saturday that ends each day's week."""
+    return day + pl.duration(days=(_SATURDAY - day.dt.weekday().cast(pl.Int32)) % 7)

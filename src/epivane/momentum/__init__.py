@@ -1,0 +1,1 @@
+"""Is it speeding up? Panel GMM, the surveillance table and Rt."""

@@ -1,0 +1,1 @@
+"""Results to charts, and charts to one page. Nothing here estimates anything."""

@@ -1,0 +1,1 @@
+"""Bytes to observations: the table reader, one file for each publisher, and the downloader."""

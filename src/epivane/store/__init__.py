@@ -1,0 +1,1 @@
+"""Dated releases and saved results on disk."""
