@@ -53,7 +53,7 @@ class Import:
         try:
             manifest: dict[str, Any] = json.loads(path.read_bytes())
             refuse_newer(path, int(manifest["format"]))
-            if _MANIFEST_KEYS <= manifest.keys():
+            if manifest.keys() >= _MANIFEST_KEYS:
                 return manifest
         except (OSError, ValueError, KeyError, TypeError):
             pass

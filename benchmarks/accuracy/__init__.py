@@ -1,0 +1,1 @@
+"""Accuracy beside the papers and the hubs. Each module has a function `figures`."""

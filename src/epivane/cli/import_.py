@@ -1,0 +1,35 @@
+"""`epivane import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epivane.cli.options import FileOptions, Pathogen, StoreFolder
+from epivane.cli.output import progress_bar, say
+
+
+def command(
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Files or folders; - is standard input.")],
+    file_options: FileOptions,
+    store: StoreFolder = None,
+    pathogen: Pathogen = None,
+) -> None:
+    """Add files or folders to the store.
+
+    Each file goes in whole or not at all, and a file that is already there changes nothing. In a folder, files whose
+    layout or virus is unknown are listed and skipped.
+    """
+    from epivane.jobs.importing import import_files
+    from epivane.store.store import Store
+
+    options = vars(file_options.read_options(pathogen))
+    with progress_bar("Importing") as progress:
+        imported = import_files(Store(store), *paths, progress=progress, **options)
+    for file, status, detail in imported.table.select("file", "status", "detail").iter_rows():
+        cause = detail if detail.startswith(file) else f"{file}: {detail}"
+        say(f"{'Error' if status == 'failed' else status.capitalize()}: {cause}")
+    counts = imported.table["status"].value_counts().sort("status")
+    say(", ".join(f"{count} {status}" for status, count in counts.iter_rows()) + ".")
+    if imported.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,159 @@
+"""Options that commands share. A parameter whose type is one of these groups stands for all of the group's options."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from epivane.data.errors import warn
+
+if TYPE_CHECKING:
+    from epivane.data.observations import Choice, Observations
+    from epivane.sources.tables.options import ReadOptions
+    from epivane.store.store import Store
+
+
+def _parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a date. Write it as year-month-day, such as 2025-12-31.') from None
+
+
+def date_option(name: str, help: str) -> Any:
+    return typer.Option(name, help=help, parser=_parse_date, metavar="DATE")
+
+
+def choice_option(name: str, choices: tuple[str, ...], help: str) -> Any:
+    """An option that takes one of `choices`; anything else is wrong usage."""
+
+    def parse(text: str) -> str:
+        if text not in choices:
+            raise typer.BadParameter(f'"{text}" is not one of: {", ".join(choices)}.')
+        return text
+
+    return typer.Option(name, help=help, parser=parse, metavar="|".join(choices))
+
+
+StoreFolder = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="The store. By default EPIVANE_STORE, else your data folder."),
+]
+Preset = Annotated[str, choice_option("--preset", ("default", "paper"), "Our best method, or the published one.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seed of all random draws, the demo's too.")]
+Jobs = Annotated[int | None, typer.Option("--jobs", min=1, help="Processes to use. By default, one for each core.")]
+Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
+OutputFile = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write .csv, .parquet, .json or .xlsx.")
+]
+Pathogen = Annotated[str | None, typer.Option("--pathogen", metavar="VIRUS", help="covid, flu, rsv or your own name.")]
+Locations = Annotated[
+    list[str] | None, typer.Option("--location", metavar="PLACE", help="A name, postal code or FIPS code. Repeatable.")
+]
+_PLACE_KINDS = ("nation", "region", "state", "county", "site", "other")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What a user can say about files that they do not say themselves."""
+
+    released: Annotated[date | None, date_option("--released", "The day on which the files were published.")] = None
+    source: Annotated[str | None, typer.Option("--source", metavar="NAME", help="A name for your own table.")] = None
+    column: Annotated[
+        list[str] | None,
+        typer.Option("--column", metavar="OURS=YOURS", help='Name a column, as in cases="New Positives". Repeatable.'),
+    ] = None
+    places: Annotated[str | None, choice_option("--places", _PLACE_KINDS, "The type of the files' places.")] = None
+    date_order: Annotated[str | None, choice_option("--date-order", ("mdy", "dmy", "ymd"), "How to read 03/04.")] = None
+    decimal: Annotated[str | None, typer.Option("--decimal", metavar="point|comma", help="The decimal mark.")] = None
+    encoding: Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="Such as cp1252.")] = None
+    sheet: Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="The workbook's sheet to read.")] = None
+    cumulative: Annotated[
+        bool | None, typer.Option("--cumulative/--no-cumulative", help="Whether counts are running totals.")
+    ] = None
+
+    def read_options(self, pathogen: str | None = None) -> "ReadOptions":
+        from epivane.sources.tables.options import ReadOptions
+
+        pairs = [mapping.partition("=") for mapping in self.column or ()]
+        if not all(ours and yours for ours, _, yours in pairs):
+            raise typer.BadParameter('Write it as OURS=YOURS, such as cases="New Positives".', param_hint="--column")
+        settings = {name: value for name, value in vars(self).items() if name != "column"}
+        return ReadOptions(pathogen=pathogen, columns={ours.strip(): yours for ours, _, yours in pairs}, **settings)
+
+
+@dataclass(frozen=True)
+class Data:
+    """Where a command's observations come from, and which day, virus and places it is asked about."""
+
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="FILE", help="Read only these files or folders (- is standard input)."),
+    ] = None
+    store: StoreFolder = None
+    demo: Annotated[bool, typer.Option("--demo", help="Use the simulated country.")] = False
+    as_of: Annotated[date | None, date_option("--as-of", "Use only what was published by this day.")] = None
+    pathogen: Pathogen = None
+    locations: Locations = None
+    seed: Seed = 0
+    file_options: FileOptions = FileOptions()
+
+    def __post_init__(self) -> None:
+        if self.demo and self.files:
+            raise typer.BadParameter("Give either files or --demo, not both.")
+
+    @property
+    def day(self) -> date:
+        """`--as-of`, else today, which in the demo is its last day of release."""
+        if self.as_of is None and self.demo:
+            from epivane.demo.epidemic import TODAY
+
+            return TODAY
+        return self.as_of or date.today()
+
+    def virus(self, observations: "Observations") -> str:
+        """`--pathogen`, else the one virus that the files given are about, else COVID-19."""
+        from epivane.data.pathogens import pathogen_name
+
+        held = observations.distinct("pathogen") if self.files and not self.pathogen else []
+        return pathogen_name(self.pathogen or (held[0] if len(held) == 1 else "covid"))
+
+    def open_store(self) -> "Store | None":
+        """The store, or None when the data come from files or the demo."""
+        from epivane.store.store import Store
+
+        return None if self.demo or self.files else Store(self.store)
+
+    def load(
+        self, *, signal: "Choice" = None, location_type: "Choice" = None, every_release: bool = False
+    ) -> "Observations":
+        """The releases known on `day`, for every virus and place: from a store, the recent ones and the view.
+
+        `every_release` gives them all, whatever `day` is, for commands that go by dates of their own.
+        """
+        from epivane.jobs.loading import load_recent
+
+        store = self.open_store()
+        if store and every_release:
+            return store.load(self.as_of, signal=signal, location_type=location_type)
+        if store:
+            return load_recent(store, self.day, signal=signal, location_type=location_type)
+        observations = self._outside_the_store().select(signal=signal, location_type=location_type)
+        known = observations.known_by(self.as_of if every_release else self.day)
+        if self.files and len(observations) and not len(known):
+            warn(
+                f"The files count as published on {observations.releases[0]}, after {self.day}, so none of their rows "
+                "is used. If they were published earlier, pass --released DATE."
+            )
+        return known
+
+    def _outside_the_store(self) -> "Observations":
+        if self.demo:
+            from epivane.demo.country import simulate_country
+
+            return simulate_country(self.seed)
+        from epivane.sources.reading import read
+
+        return read(*self.files or (), **vars(self.file_options.read_options(self.pathogen)))

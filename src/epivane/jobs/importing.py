@@ -1,0 +1,69 @@
+"""Files and folders into the store."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from epivane.compute import Progress
+from epivane.data.errors import InputError, UnknownLayout, UnknownPathogen
+from epivane.data.reading import Reading
+from epivane.data.result import Result
+from epivane.sources.reading import files_in, read_file
+from epivane.sources.tables.options import ReadOptions
+from epivane.store.store import Store
+
+_SCHEMA = pl.Schema({"file": pl.String(), "status": pl.String(), "rows": pl.Int64(), "detail": pl.String()})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Imported(Result):
+    """A row for each file, whose `status` is imported, unchanged, skipped or failed."""
+
+    @property
+    def failed(self) -> list[str]:
+        return self.table.filter(pl.col("status") == "failed")["file"].to_list()
+
+
+def import_files(store: Store, *paths: str | Path, progress: Progress | None = None, **options: Any) -> Imported:
+    """Add files and folders to the store, each file whole or not at all. `options` are those of `read`.
+
+    A file that cannot be read is listed with the reason, and the others still go in.
+    """
+    read_options = ReadOptions(**options)
+    files = [(file, path.is_dir()) for path in map(Path, paths) for file in _files(path)]
+    rows = []
+    for file, in_folder in files:
+        rows.append((str(file), *_import_file(store, file, read_options, in_folder)))
+        if progress:
+            progress(len(rows), len(files))
+    return Imported(table=pl.DataFrame(rows, schema=_SCHEMA, orient="row"))
+
+
+def _files(path: Path) -> list[Path]:
+    files = list(files_in(path)) if path.is_dir() else [path]
+    if not files:
+        raise InputError(f"{path}: the folder holds no files. Check its name.")
+    return files
+
+
+def _import_file(store: Store, file: Path, options: ReadOptions, in_folder: bool) -> tuple[str, int, str]:
+    try:
+        reading = read_file(file, options, today=date.today(), assume_covid=False)
+    except InputError as error:
+        skipped = in_folder and isinstance(error, UnknownLayout | UnknownPathogen)
+        return "skipped" if skipped else "failed", 0, str(error)
+    if not store.add(reading):
+        return "unchanged", 0, "already in the store."
+    return "imported", len(reading.observations), _summary(reading)
+
+
+def _summary(reading: Reading) -> str:
+    observations = reading.observations
+    parts = [reading.layout]
+    if releases := observations.releases:
+        when = f"released {releases[0]}" if len(releases) == 1 else f"{len(releases)} releases to {releases[-1]}"
+        parts += [f"{len(observations):,} rows", " and ".join(observations.distinct("pathogen")), when]
+    return ", ".join([*parts, *observations.references]) + "."

@@ -1,0 +1,66 @@
+"""Fixtures for every test: the real data, the simulated country and the command line."""
+
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+import pytest
+from hypothesis import HealthCheck, settings
+
+from epivane.cli.main import main
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real data, which is not part of the project."""
+    folder = os.environ.get("EPIVANE_TEST_DATA")
+    if not folder:
+        pytest.skip("needs the real data: set EPIVANE_TEST_DATA to its folder")
+    assert Path(folder).is_dir(), f"EPIVANE_TEST_DATA names {folder}, which is not a folder"
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """The simulated country of seed 0."""
+    from epivane.demo.country import simulate_country
+
+    return simulate_country(0)
+
+
+@pytest.fixture(autouse=True)
+def own_store(tmp_path, monkeypatch):
+    """No test touches the user's store or settings."""
+    monkeypatch.setenv("EPIVANE_STORE", str(tmp_path / "default-store"))
+    monkeypatch.delenv("EPIVANE_SETTINGS", raising=False)
+
+
+@dataclass(frozen=True)
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def table(self):
+        assert self.status == 0, self.err
+        return pl.read_csv(io.StringIO(self.out), schema_overrides={"location": pl.String}, infer_schema_length=None)
+
+
+@pytest.fixture
+def run(capfd):
+    """Run `epivane ARGUMENTS` in this process, with a store of the test's own."""
+
+    def run_command(*arguments):
+        capfd.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Run(status, *capfd.readouterr())
+
+    return run_command
