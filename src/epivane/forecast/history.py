@@ -1,0 +1,85 @@
+"""The weekly series that forecasters learn from, as reported and as corrected for late reports."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.data.observations import Observations
+from epivane.data.panel import Panel, one_source, to_weekly
+from epivane.data.revisions import late_reports
+from epivane.forecast.task import Array, Task
+
+MOST_STALE_WEEKS = 12
+"""A series that ended more than this many weeks before horizon -1 is not forecast."""
+
+_REVISION_MEMORY = timedelta(weeks=40)
+
+
+def series_of(observations: Observations, signal: str, pathogen: str, level: str) -> Observations:
+    """Every release of one all-age signal, by day or by week, for the places of a level."""
+    is_county = pl.col("location_type") == "county"
+    series = observations.select(signal=signal, pathogen=pathogen, age_group=ALL_AGES).filter(
+        is_county if level == "county" else ~is_county, pl.col("days") <= 7
+    )
+    # Treatment plants and hospitals are places to forecast only in a table that has no larger ones.
+    is_site = series.frame["location_type"] == "site"
+    return series.filter(pl.col("location_type") != "site") if is_site.any() and not is_site.all() else series
+
+
+def weekly_history(observations: Observations, task: Task, signal: str | None = None) -> Panel:
+    """The task's series (or another `signal` of its virus) as last reported, for every place of its level.
+
+    The weeks run to that of horizon -1, so a stale feed ends in NaN.
+    """
+    return _by_week(_view(series_of(observations, signal or task.signal, task.pathogen, task.level)), task)
+
+
+@dataclass(frozen=True)
+class CorrectedHistory:
+    """A series as `reported` and as it is expected to settle, on one grid.
+
+    `doubt` is the standard deviation of the log of the revision still to come to each place's newest value, NaN
+    where past releases do not tell.
+    """
+
+    reported: Panel
+    corrected: Array
+    doubt: Array
+
+
+def corrected_history(observations: Observations, task: Task, signal: str | None = None) -> CorrectedHistory:
+    """`weekly_history` with its newest weeks raised by each place's usual late reports."""
+    series = series_of(observations, signal or task.signal, task.pathogen, task.level)
+    view = _view(series)
+    reported = _by_week(view, task)
+    if np.isnan(reported.values[:, -MOST_STALE_WEEKS - 1 :]).all():
+        return CorrectedHistory(reported, reported.values, np.full(len(reported.locations), np.nan))
+    late = late_reports(series.filter(pl.col("date") >= task.last_week - _REVISION_MEMORY))
+    raised = view.join(late.select("location", "date", "factor"), on=["location", "date"], how="left")
+    raised = raised.with_columns(pl.col("value") * pl.col("factor").fill_null(1.0)).drop("factor")
+    doubt = dict(late.filter(pl.col("lag") == 0).select("location", "log_sd").iter_rows())
+    return CorrectedHistory(
+        reported,
+        _by_week(raised, task).values,
+        np.array([doubt.get(place) for place in reported.locations], dtype=np.float64),
+    )
+
+
+def weeks_stale(values: Array) -> Array:
+    """For each row, how many weeks at the end are missing: infinity if all are."""
+    present = np.isfinite(values)
+    if not values.shape[-1]:
+        return np.full(values.shape[:-1], np.inf)
+    return np.where(present.any(axis=-1), present[..., ::-1].argmax(axis=-1), np.inf)
+
+
+def _view(series: Observations) -> pl.DataFrame:
+    return one_source(series.as_of().frame)
+
+
+def _by_week(view: pl.DataFrame, task: Task) -> Panel:
+    weeks = to_weekly(view).filter(pl.col("date") <= task.last_week).drop_nulls("value")
+    return Panel.from_rows(weeks, locations=view["location"].unique().sort().to_list(), last=task.last_week)

@@ -1,0 +1,43 @@
+"""Joint sample paths from quantiles, by a Gaussian copula over places and horizons."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from epivane.data.forecasts import QUANTILE_LEVELS
+from epivane.forecast.task import Array
+
+NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
+
+_USUAL_SHARED = 0.3
+# Counting noise, which does not carry over to the next week, as a multiple of the variance of one week's drift.
+_NOISE = 1.0
+
+
+def draw_paths(quantiles: Array, paths: int, rng: np.random.Generator, shared: Array | None = None) -> Array:
+    """`paths` draws [place, horizon, path] whose margins are `quantiles[place, horizon, level]`.
+
+    `shared` is the correlation between two places' errors at each horizon. Along a path, errors build up as a random
+    walk does. Beyond the outermost quantiles the tails are normal.
+    """
+    places, horizons, _ = quantiles.shape
+    share = np.full((horizons, 1), _USUAL_SHARED) if shared is None else shared[:, None]
+    everywhere = _walks(rng, (1, horizons, paths), noise=0.0)
+    scores = np.sqrt(share) * everywhere + np.sqrt(1 - share) * _walks(rng, (places, horizons, paths), _NOISE)
+    below = np.clip(np.searchsorted(NORMAL_SCORES, scores) - 1, 0, len(NORMAL_SCORES) - 2)
+    slopes = np.diff(quantiles, axis=-1) / np.diff(NORMAL_SCORES)
+    start, slope = (np.take_along_axis(values, below, axis=-1) for values in (quantiles, slopes))
+    return np.asarray(np.maximum(start + slope * (scores - NORMAL_SCORES[below]), 0))
+
+
+def chance_above(quantiles: Array, threshold: float) -> float:
+    """The probability above `threshold`, from one task's quantiles: between 1% and 99%, as far as they reach."""
+    levels = np.array(QUANTILE_LEVELS)
+    tied = quantiles == threshold
+    return float(1 - (levels[tied].max() if tied.any() else np.interp(threshold, quantiles, levels)))
+
+
+def _walks(rng: np.random.Generator, shape: tuple[int, int, int], noise: float) -> Array:
+    """Standard normal values that are correlated along the second axis, as a random walk seen with noise is."""
+    walk = rng.standard_normal(shape).cumsum(axis=1) + np.sqrt(noise) * rng.standard_normal(shape)
+    return np.asarray(walk / np.sqrt(np.arange(1, shape[1] + 1) + noise)[:, None])
