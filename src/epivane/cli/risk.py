@@ -1,0 +1,63 @@
+"""`epivane risk`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from epivane.cli.options import Data, OutputFile, Preset, choice_option, date_option
+from epivane.cli.output import say, show
+
+_TABLES = ("counties", "coefficients", "weekly")
+_SIGNALS = ("deaths", "cases", "admissions", "ed_visits")
+
+
+def command(
+    data: Data,
+    preset: Preset = "default",
+    table: Annotated[
+        str, choice_option("--table", _TABLES, "Scores, or the regression of totals or weeks.")
+    ] = "counties",
+    signal: Annotated[
+        str | None, choice_option("--signal", _SIGNALS, "The outcome. By default, the first held.")
+    ] = None,
+    start: Annotated[date | None, date_option("--from", "Count the outcome from this day.")] = None,
+    end: Annotated[date | None, date_option("--to", "Count the outcome up to this day.")] = None,
+    history: Annotated[
+        str | None,
+        typer.Option("--history", metavar="SOURCE", help="The source of the influenza history, such as nssp."),
+    ] = None,
+    output: OutputFile = None,
+) -> None:
+    """Where is the risk? Score counties from their influenza history, and regress an outcome on the score.
+
+    --pathogen names the outcome's virus; the score always comes from influenza. --location takes states or counties.
+    """
+    from epivane.data.errors import MissingData
+    from epivane.risk.assessment import assess_risk
+
+    observations = data.load(signal=_SIGNALS, location_type=("county", "other"))
+    risk = assess_risk(
+        observations,
+        as_of=data.day,
+        pathogen=data.virus(observations),
+        locations=data.locations,
+        preset=preset,
+        seed=data.seed,
+        signal=signal,
+        start=start,
+        end=end,
+        history=history,
+    )
+    if risk.no_regression and table != "counties":
+        raise MissingData(risk.no_regression)
+    if outcome := risk.outcome:
+        say(f"The regression is of {risk.pathogen} {outcome.signal} to {outcome.last} in {outcome.places:,} places.")
+    if risk.unit_adds:
+        say(str(risk.unit_adds))
+    if table == "counties":
+        ranked = risk.table.sort("rank", "location")
+        show(risk, output, brief=ranked.select("rank", "name", "unit", "urban_unit", "cluster", "location"))
+    else:
+        chosen = risk.coefficients if table == "coefficients" else risk.weekly
+        show(risk, output, chosen, brief=chosen.drop("label", "z_value"))

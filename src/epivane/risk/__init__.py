@@ -1,0 +1,1 @@
+"""Where is the risk? Automata, clusters, the UnIT score and the county regression."""

@@ -1,0 +1,114 @@
+"""Compiled loops behind the automata and divergences. They release the interpreter's lock, so threads share the rows."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from epivane.compute_kernels import kernel
+
+LANES = 64
+"""Sequences advanced in step. The innermost loops run across them, which lets the processor use vector instructions."""
+
+_STEPS_PER_LOGARITHM = 8
+
+
+def on_all_cores(work: Callable[[slice], None], rows: int) -> None:
+    """Give each thread a slice of the rows. `NUMBA_NUM_THREADS` limits them, as in the workers of a parallel map.
+
+    Plain threads compile in a fraction of the time of `prange`, and are safe when the caller is itself threaded.
+    """
+    threads = numba.config.NUMBA_NUM_THREADS
+    share = LANES * (rows // (LANES * threads) + 1)
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, [slice(first, first + share) for first in range(0, rows, share)]))
+
+
+@kernel(error_model="numpy", fastmath={"contract"})
+def surprise(
+    symbols: NDArray[np.int8],
+    probabilities: NDArray[np.float64],
+    transitions: NDArray[np.int64],
+    start: NDArray[np.float64],
+    floor: float,
+    bits: NDArray[np.float64],
+) -> None:
+    """Add each sequence's -log2 likelihood to `bits`: Algorithm A of Huang and Chattopadhyay (2021), undivided.
+
+    A negative symbol is missing, and every symbol's branch is followed, which sums it out.
+    """
+    states, alphabet = probabilities.shape
+    belief, following = np.empty((states, LANES)), np.empty((states, LANES))
+    matches, chance, product = np.zeros((alphabet, LANES)), np.empty(LANES), np.empty(LANES)
+    current = np.zeros(LANES, np.int8)
+    length = symbols.shape[1]
+    for first in range(0, len(symbols), LANES):
+        used = min(LANES, len(symbols) - first)
+        for lane in range(LANES):
+            product[lane] = 1.0
+            for state in range(states):
+                belief[state, lane] = start[state]
+                following[state, lane] = 0.0
+        for step in range(length):
+            for lane in range(used):
+                current[lane] = symbols[first + lane, step]
+            for symbol in range(alphabet):
+                for lane in range(LANES):
+                    matches[symbol, lane] = 1.0 if (current[lane] == symbol) | (current[lane] < 0) else 0.0
+            for state in range(states):
+                for symbol in range(alphabet):
+                    emit, into = probabilities[state, symbol], following[transitions[state, symbol]]
+                    source, match = belief[state], matches[symbol]
+                    for lane in range(len(into)):
+                        into[lane] += source[lane] * match[lane] * emit
+            for lane in range(len(chance)):
+                chance[lane] = 0.0
+            for state in range(states):
+                for lane in range(len(chance)):
+                    chance[lane] += following[state, lane]
+            for lane in range(len(chance)):
+                product[lane] *= chance[lane]
+                # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
+                chance[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
+            for state in range(states):
+                for lane in range(len(chance)):
+                    belief[state, lane] = (following[state, lane] + floor) * chance[lane]
+                    following[state, lane] = 0.0
+            if (step + 1) % _STEPS_PER_LOGARITHM == 0 or step + 1 == length:
+                for lane in range(used):
+                    bits[first + lane] -= np.log2(product[lane])
+                    product[lane] = 1.0
+
+
+@kernel()
+def mean_gaps(rows: NDArray[np.float64], columns: NDArray[np.float64], matrix: NDArray[np.float64]) -> None:
+    """Set `matrix[i, j]` to the mean over k of |rows[i, k] - columns[k, j]|."""
+    share = 1 / len(columns)
+    for i in range(len(rows)):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0.0
+        for k in range(len(columns)):
+            own, others, into = rows[i, k], columns[k], matrix[i]
+            for j in range(len(into)):
+                into[j] += abs(own - others[j]) * share
+
+
+@kernel()
+def walk(
+    first_states: NDArray[np.int64],
+    uniforms: NDArray[np.float64],
+    cumulative: NDArray[np.float64],
+    transitions: NDArray[np.int64],
+    symbols: NDArray[np.int8],
+) -> None:
+    """Fill `symbols` by walking the automaton, choosing each symbol by inverting its state's distribution."""
+    for sequence in range(len(uniforms)):
+        state = first_states[sequence]
+        for step in range(uniforms.shape[1]):
+            symbol = 0
+            while symbol < cumulative.shape[1] - 1 and uniforms[sequence, step] >= cumulative[state, symbol]:
+                symbol += 1
+            symbols[sequence, step] = symbol
+            state = transitions[state, symbol]

@@ -1,0 +1,68 @@
+"""The reference tables that describe counties."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from epivane.data.observations import Observations
+
+COVARIATES = "county_covariates"
+"""The kind with `location` and any of `COVARIATE_LABELS`. Shares are percents."""
+
+ADJACENCY = "county_adjacency"
+"""The kind with a row for each `location` and `neighbor`."""
+
+SERVICE_AREAS = "health_service_areas"
+"""The kind with each county's `location` and `area`."""
+
+OPENING_TOTALS = "opening_totals"
+"""The kind with the running total (`value`) of a `signal` and `pathogen` on the first `date` of a file of totals."""
+
+ACCUMULATED = "accumulated"
+"""The flag of a count that built up over periods with no report."""
+
+COVARIATE_LABELS = {
+    "percent_65_plus": "Aged 65 or over",
+    "percent_minority": "Minority",
+    "percent_black": "Black",
+    "percent_hispanic": "Hispanic",
+    "percent_poverty": "In poverty",
+    "income": "Median household income",
+    "percent_urban": "Urban",
+}
+
+
+def describe_counties(observations: Observations) -> pl.DataFrame:
+    """Every place with a population or covariates: `location`, `population` and the covariates that are known."""
+    people = observations.populations()
+    table = pl.DataFrame({"location": list(people), "population": pl.Series(people.values(), dtype=pl.Float64)})
+    if COVARIATES in observations.references:
+        covariates = observations.references[COVARIATES]
+        known = [name for name in COVARIATE_LABELS if name in covariates and covariates[name].count()]
+        table = table.join(covariates.select("location", *known), on="location", how="full", coalesce=True)
+    return table.sort("location")
+
+
+def reporting_areas(observations: Observations, locations: Sequence[str], values: NDArray[np.float64]) -> list[str]:
+    """For each place, the first place of its health service area whose series (row of `values`) is the same.
+
+    NSSP repeats an area's value in each of its counties, and counting every copy would overweight rural areas.
+    """
+    areas = observations.references.get(SERVICE_AREAS)
+    area_of = {} if areas is None else dict(areas.select("location", "area").drop_nulls().iter_rows())
+    first: dict[tuple[str, bytes], str] = {}
+    return [
+        first.setdefault((area_of[place], series.tobytes()), place) if place in area_of else place
+        for place, series in zip(locations, np.nan_to_num(values, nan=-1), strict=True)
+    ]
+
+
+def explain_codes(codes: Sequence[str]) -> str:
+    """A sentence, with its leading space, on codes that fail to match because a state redrew its counties."""
+    if regions := [code for code in codes if len(code) == 5 and "09110" <= code <= "09190"]:
+        return f" Connecticut's planning regions ({', '.join(regions)}) replaced its counties in 2022 and do not match."
+    if counties := [code for code in codes if len(code) == 5 and "09001" <= code <= "09015"]:
+        return f" Connecticut's counties ({', '.join(counties)}) do not match the planning regions used since 2022."
+    return ""
