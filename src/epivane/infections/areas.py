@@ -1,0 +1,72 @@
+"""Levels for counties, states, regions and the nation from the sites within them."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from epivane.data.places import NATION, REGIONS, STATES, location_type, states_in
+
+SITE_AREAS = "wastewater_sites"
+"""The reference table of sites: `location`, `area` (a state, a county or ""), `population` served and `as_of`."""
+
+ALL_SITES = "All sites"
+LEVEL_COLUMNS = ["location_type", "location", "date", "value"]
+
+_LEAST_SHARE_OF_STATES = 0.75
+
+
+def _site_facts(references: Mapping[str, pl.DataFrame], sites: set[str]) -> pl.DataFrame:
+    """What the newest release to list each of these sites says of it."""
+    if SITE_AREAS not in references:
+        return pl.DataFrame(schema={"location": pl.String, "area": pl.String, "population": pl.Float64})
+    facts = references[SITE_AREAS].filter(pl.col("location").is_in(sites))
+    return facts.filter(pl.col("as_of") == pl.col("as_of").max().over("location"))
+
+
+def site_populations(references: Mapping[str, pl.DataFrame], sites: set[str]) -> dict[str, float]:
+    """The people that each site serves, and their sum if it is known for all."""
+    people = dict(_site_facts(references, sites).select("location", "population").drop_nulls().iter_rows())
+    people = {site: count for site, count in people.items() if count > 0}
+    return people | ({ALL_SITES: sum(people.values())} if sites and people.keys() == sites else {})
+
+
+def memberships(sites: set[str], references: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Each `location` with every `area` that it counts towards. Sites of no known state make up "All sites"."""
+    pairs = set(_site_facts(references, sites).filter(pl.col("area") != "").select("location", "area").iter_rows())
+    site_states = {(site, area) for site, area in pairs if area in STATES}
+    for whole in covered_wholes({state for _, state in site_states}):
+        members = set(states_in(whole))
+        pairs |= {(site, whole) for site, state in site_states if state in members}
+    if not site_states and len(sites) > 1:
+        pairs |= {(site, ALL_SITES) for site in sites}
+    rows = [(site, area, location_type(area)) for site, area in sorted(pairs) if area not in sites]
+    return pl.DataFrame(rows, dict.fromkeys(["location", "area", "area_type"], pl.String()), orient="row")
+
+
+def covered_wholes(states: set[str]) -> list[str]:
+    """The nation and the regions that have enough of their states among these to be spoken for."""
+    return [
+        whole
+        for whole in (NATION, *REGIONS)
+        if len(states.intersection(states_in(whole))) >= _LEAST_SHARE_OF_STATES * len(states_in(whole))
+    ]
+
+
+def median_by_area(levels: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
+    """The unweighted median of each area's members, as CDC takes it: single sites reach absurd values."""
+    return (
+        levels.drop_nulls("value")
+        .join(members, on="location")
+        .group_by("area_type", "area", "date")
+        .agg(pl.col("value").median())
+        .select(location_type="area_type", location="area", date="date", value="value")
+    )
+
+
+def wholes_from_states(levels: pl.DataFrame) -> pl.DataFrame:
+    """The median of their states for the nation and the regions, where a table lists states only."""
+    places = set(levels["location"].unique())
+    wholes = [whole for whole in covered_wholes(places) if whole not in places]
+    rows = [(state, whole, location_type(whole)) for whole in wholes for state in states_in(whole)]
+    members = pl.DataFrame(rows, dict.fromkeys(["location", "area", "area_type"], pl.String()), orient="row")
+    return median_by_area(levels.filter(pl.col("location_type") == "state"), members)

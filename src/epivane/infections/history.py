@@ -1,0 +1,64 @@
+"""What a forecast starts from: every place's weekly levels, and the series that they have in common."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epivane.infections.alignment import Array
+from epivane.infections.season import median_of_known
+
+LEAST_WEEKS = 12
+"""The shortest history that is forecast."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`levels[place, week]` from `first_week`, NaN where missing. `whole` is the row of the nation or its like."""
+
+    first_week: date
+    levels: Array
+    kinds: NDArray[np.str_]
+    whole: int | None
+
+    @property
+    def weeks(self) -> int:
+        return int(self.levels.shape[1])
+
+    def until(self, weeks: int) -> "History":
+        return replace(self, levels=self.levels[:, :weeks])
+
+    @cached_property
+    def last(self) -> NDArray[np.intp]:
+        """Each place's newest week with a level."""
+        return np.asarray(self.weeks - 1 - np.argmax(np.isfinite(self.levels[:, ::-1]), axis=1))
+
+    def misreported(self, error: float) -> "History":
+        """The history had each place's newest level been higher by the share `error`."""
+        levels = self.levels.copy()
+        levels[np.arange(len(levels)), self.last] *= 1 + error
+        return replace(self, levels=levels)
+
+    @cached_property
+    def logs(self) -> Array:
+        """Log levels. Zeros and single sites' wild values are held within a range around the typical level."""
+        positive = self.levels[self.levels > 0]
+        typical = np.median(positive) if len(positive) else 1.0
+        return np.log(np.clip(self.levels, typical / 20, typical * 200))
+
+    @cached_property
+    def common(self) -> Array:
+        """The log level of the whole. In weeks that it lacks, it follows the median place, or else stays as it was."""
+        median = median_of_known(self.logs.T)
+        if self.whole is None:
+            return carried_forward(median)
+        own = self.logs[self.whole]
+        return carried_forward(np.where(np.isnan(own), median + carried_forward(own - median), own))
+
+
+def carried_forward(values: Array) -> Array:
+    """Each NaN replaced by the last known value before it on the last axis."""
+    last_known = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(values.shape[-1]), 0), axis=-1)
+    return np.take_along_axis(values, last_known, axis=-1)

@@ -1,0 +1,178 @@
+"""Choosing among the wastewater data at hand, and turning the choice into weekly activity levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import cast
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.data.errors import InputError, MissingData, listed, require_choice
+from epivane.data.observations import Observations
+from epivane.data.panel import one_source, to_weekly
+from epivane.data.pathogens import pathogen_label
+from epivane.data.places import NATION, REGIONS, location_name, location_type, resolve_locations
+from epivane.data.weeks import WEEK
+from epivane.infections import areas
+from epivane.infections.activity import activity_levels
+from epivane.infections.cdc_methods import Method, method_on
+
+LEVEL, CONCENTRATION = "wastewater_level", "wastewater_concentration"
+GEOGRAPHIC_LEVELS = ("state", "county", "site")
+MEDIAN_OF_STATES = "median of states"
+
+_LARGE = ("nation", "region", "state")
+_DAYS_BEHIND_ALLOWED = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """One source's weekly levels as known on a day.
+
+    `rows` has `location_type, location, date, value, flag` for the `wanted` places and those that they learn from.
+    `releases` has `as_of, location, date, value` for every release. Levels are `computed` if they come from
+    concentrations, and so have baselines of their own.
+    """
+
+    source: str
+    released: date
+    computed: bool
+    wanted: list[str]
+    rows: pl.DataFrame
+    releases: pl.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def scale_day(self) -> date:
+        """When the levels were worked out. An undated file counts as released on its import, however old it is."""
+        newest = cast("date", self.rows["date"].max())
+        return self.released if self.computed else min(self.released, newest + WEEK)
+
+    @property
+    def method(self) -> Method:
+        return method_on(self.scale_day)
+
+
+@dataclass(frozen=True, eq=False)
+class _Feed:
+    """One source's levels or concentrations, either for sites or for larger places."""
+
+    source: str
+    signal: str
+    by_site: bool
+    newest: date
+    types: dict[str, str]
+    members: pl.DataFrame | None
+
+
+def reported_levels(
+    known: Observations,
+    pathogen: str,
+    *,
+    locations: Sequence[str] | None = None,
+    level: str | None = None,
+    source: str | None = None,
+) -> Levels:
+    """The best source for the places asked for: by default the nation, its regions and states, or else all places."""
+    wastewater = known.select(signal=(LEVEL, CONCENTRATION), pathogen=pathogen, age_group=ALL_AGES)
+    wastewater = wastewater.filter(pl.col("days") <= 7).require(
+        f"weekly or daily {pathogen_label(pathogen)} wastewater data{_held_instead(known, pathogen)}",
+        "Run `epivane fetch`, or `epivane import` a file of levels or of plant samples.",
+    )
+    feeds = _feeds(wastewater)
+    if source is not None:
+        require_choice("wastewater source", source, sorted({feed.source for feed in feeds}))
+        feeds = [feed for feed in feeds if feed.source == source]
+    if locations:
+        locations = resolve_locations(locations, {place for feed in feeds for place in feed.types})
+    feed = _best(_able(feeds, locations, level))
+    return _levels(feed, wastewater, pathogen, list(locations or _default_places(feed, level)))
+
+
+def _held_instead(known: Observations, pathogen: str) -> str:
+    others = [name for name in known.select(signal=(LEVEL, CONCENTRATION)).distinct("pathogen") if name != pathogen]
+    return f" (there are for --pathogen {listed(others)})" if others else ""
+
+
+def _feeds(wastewater: Observations) -> list[_Feed]:
+    places = (
+        wastewater.frame.drop_nulls("value")
+        .group_by("source", "signal", "location_type", "location")
+        .agg(pl.col("date").max())
+        .sort("source", "signal", "location")
+    )
+    feeds = []
+    grouped = places.group_by("source", "signal", by_site=pl.col("location_type") == "site", maintain_order=True)
+    for (source, signal, by_site), rows in grouped:
+        types = dict(rows.select("location", "location_type").iter_rows())
+        members = areas.memberships(set(types), wastewater.references) if by_site else None
+        if members is None:
+            types |= {whole: location_type(whole) for whole in areas.covered_wholes(set(types))}
+        else:
+            types |= dict(members.select("area", "area_type").iter_rows())
+        feeds.append(_Feed(source, signal, by_site, cast("date", rows["date"].max()), types, members))
+    return feeds
+
+
+def _able(feeds: list[_Feed], locations: Sequence[str] | None, level: str | None) -> list[_Feed]:
+    if locations:
+        if able := [feed for feed in feeds if feed.types.keys() >= set(locations)]:
+            return able
+        names = listed(map(location_name, locations))
+        raise InputError(f"No one source covers {names}, and sources differ in scale. Ask for them separately.")
+    if level is None:
+        return feeds
+    require_choice("level", level, GEOGRAPHIC_LEVELS)
+    if able := [feed for feed in feeds if level in feed.types.values()]:
+        return able
+    raise MissingData(f"There are no wastewater data by {level}. Import CDC's site table, or leave out --level.")
+
+
+def _best(feeds: list[_Feed]) -> _Feed:
+    """National before local and levels before concentrations; then published before pooled, unless it has frozen."""
+
+    def kind(feed: _Feed) -> tuple[bool, bool]:
+        return NATION in feed.types, feed.signal == LEVEL
+
+    feeds = [feed for feed in feeds if kind(feed) == max(map(kind, feeds))]
+    newest = max(feed.newest for feed in feeds)
+    fresh = [feed for feed in feeds if (newest - feed.newest).days <= _DAYS_BEHIND_ALLOWED]
+    return max(fresh, key=lambda feed: (not feed.by_site, len(feed.types), feed.newest))
+
+
+def _default_places(feed: _Feed, level: str | None) -> list[str]:
+    if level in ("county", "site"):
+        kinds = {level}
+    elif level == "state" or NATION in feed.types:
+        kinds = set(_LARGE)
+    else:
+        kinds = set(feed.types.values()) - ({"county"} if feed.by_site else set())
+    first = [NATION, *REGIONS, areas.ALL_SITES]
+    places = [place for place, kind in feed.types.items() if kind in kinds]
+    return sorted(places, key=lambda place: (first.index(place) if place in first else len(first), place))
+
+
+def _levels(feed: _Feed, wastewater: Observations, pathogen: str, wanted: list[str]) -> Levels:
+    chosen = wastewater.select(source=feed.source, signal=feed.signal)
+    chosen = chosen.filter((pl.col("location_type") == "site") == feed.by_site)
+    released, computed, notes = chosen.releases[-1], feed.signal == CONCENTRATION, []
+    view = chosen.as_of().frame
+    if computed:
+        rows = activity_levels(view, pathogen, method_on(released))
+        notes.append(f"Levels were computed from the concentrations of {feed.source} by CDC's formula.")
+    else:
+        rows = to_weekly(one_source(view)).filter(pl.col("value") >= 0).select(*areas.LEVEL_COLUMNS, "flag")
+    if feed.members is not None:
+        pooled = areas.median_by_area(rows, feed.members)
+        notes += ["An area's level is the median of its sites."] if pooled.height else []
+    else:
+        pooled = areas.wholes_from_states(rows).with_columns(flag=pl.lit(MEDIAN_OF_STATES))
+        if wholes := [location_name(place) for place in pooled["location"].unique().sort() if place in wanted]:
+            notes.append(f"The data have no level for {listed(wholes)}: the median of states stands in.")
+    kinds = {*_LARGE, "other", *(feed.types[place] for place in wanted)}
+    rows = pl.concat([rows, pooled, pl.DataFrame(schema={"flag": pl.String})], how="diagonal")
+    rows = rows.filter(pl.col("location_type").is_in(kinds))
+    releases = chosen.frame.clear() if computed else chosen.frame.filter(pl.col("days") == 7)
+    releases = releases.select("as_of", "location", "date", "value")
+    return Levels(feed.source, released, computed, wanted, rows, releases, tuple(notes))

@@ -1,0 +1,131 @@
+"""The default forecast: PMC's regression in logarithms, made robust, with each place drawn towards the whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from epivane.infections.alignment import Array
+from epivane.infections.history import History, carried_forward
+from epivane.infections.pmc_regression import LAG_TERMS, LAGS, one_week_fit
+from epivane.infections.season import YEAR_WEEKS, moving_average, seasonal_median
+
+_MEMORIES = (None, 104)
+"""Weeks of history for each member of the average: all of it, and the last two years, since seasons shift."""
+
+_SEASON_SMOOTHING = np.exp(-0.5 * np.arange(-3, 4) ** 2)
+_DEPARTURE_SPANS = (1, 2, 4, 13, 52)
+_DEPARTURE_MEMORY = 104
+
+
+@dataclass(frozen=True, eq=False)
+class _Wave:
+    """x(t) - x(t-1) = b1 x(t-1) + ... + b4 x(t-4) + c (s(t) - s(t-1)), for log level x less its mean, and season s."""
+
+    coefficients: Array
+    mean: float
+    seasonal_change: Array
+
+    @classmethod
+    def fit(cls, logs: Array, weeks: int) -> "_Wave":
+        """`logs[0]` is the whole. The other rows, its regions, share its coefficients and season."""
+        seasonal_change = np.zeros(weeks)
+        if np.isfinite(logs[0]).sum() > YEAR_WEEKS + LAGS:
+            seasonal_change[1:] = np.diff(moving_average(seasonal_median(logs[0], weeks), _SEASON_SMOOTHING))
+        logs = logs[np.isfinite(logs).any(axis=1)]
+        means = np.nanmean(logs, axis=1, keepdims=True)
+        windows = sliding_window_view(logs - means, LAGS + 1, axis=1)
+        season = np.broadcast_to(seasonal_change[LAGS : logs.shape[1], None], (*windows.shape[:2], 1))
+        x = np.concatenate([windows[..., :-1], season], axis=-1)
+        return cls(robust_fit(x, windows[..., -1] - windows[..., -2]), float(means[0, 0]), seasonal_change)
+
+    def predict(self, common: Array, weeks_ahead: int) -> Array:
+        path = list(common[-LAGS:] - self.mean)
+        for change in self.seasonal_change[len(common) : len(common) + weeks_ahead]:
+            path.append(path[-1] + np.array([*path[-LAGS:], change]) @ self.coefficients)
+        return np.asarray(path[LAGS:]) + self.mean
+
+
+@dataclass(frozen=True, eq=False)
+class LogRegression:
+    """The whole follows the mean of its `waves`. A place adds its departure from the whole, which fades.
+
+    `fading[kind][week ahead]` regresses the change in a departure on its means over the last 1 to 52 weeks, pooled
+    over the places of one kind.
+    """
+
+    waves: list[_Wave]
+    fading: dict[str, Array]
+    common: Array
+
+    @classmethod
+    def fit(cls, history: History, weeks_ahead: int, reach: int = 0) -> "LogRegression":
+        """Fit for `weeks_ahead` weeks from any origin up to `reach` weeks past the end of `history`."""
+        large = np.vstack([history.common, history.logs[history.kinds == "region"]])
+        weeks = np.arange(history.weeks)
+        waves = [
+            _Wave.fit(
+                np.where(weeks >= history.weeks - (memory or history.weeks), large, np.nan),
+                weeks[-1] + 1 + weeks_ahead + reach,
+            )
+            for memory in _MEMORIES
+        ]
+        departures = history.logs - history.common
+        fading = {str(kind): _fit_fading(departures[history.kinds == kind], weeks_ahead) for kind in set(history.kinds)}
+        return cls(waves, fading, history.common)
+
+    def predict(self, history: History, weeks_ahead: int) -> Array:
+        """Log levels [place, week ahead]."""
+        common = np.mean([wave.predict(history.common, weeks_ahead) for wave in self.waves], axis=0)
+        departures = carried_forward(history.logs - history.common)[:, -max(_DEPARTURE_SPANS) :]
+        terms = _departure_terms(departures)[:, -1]
+        predicted = common + departures[:, -1:]
+        for kind, coefficients in self.fading.items():
+            predicted[history.kinds == kind] += terms[history.kinds == kind] @ coefficients[:weeks_ahead].T
+        return np.asarray(predicted)
+
+    def terms(self) -> dict[str, float]:
+        """The waves' mean coefficients, as weights on the log levels themselves, and the fit to the whole's levels."""
+        mean = np.mean([wave.coefficients for wave in self.waves], axis=0)
+        mean[LAGS - 1] += 1
+        weeks = np.arange(np.argmax(np.isfinite(self.common)) + LAGS, len(self.common))
+        fitted = np.mean([[wave.predict(self.common[:week], 1)[0] for week in weeks] for wave in self.waves], axis=0)
+        fit = one_week_fit(np.exp(self.common[weeks]), np.exp(fitted), np.exp(self.common[weeks - 1]))
+        return dict(zip([*LAG_TERMS, "season"], mean.tolist(), strict=True)) | fit
+
+
+def _fit_fading(departures: Array, weeks_ahead: int) -> Array:
+    terms = _departure_terms(carried_forward(departures))[:, -_DEPARTURE_MEMORY:]
+    recent = departures[:, -_DEPARTURE_MEMORY:]
+    return np.array(
+        [robust_fit(terms[:, :-ahead], recent[:, ahead:] - recent[:, :-ahead]) for ahead in range(1, weeks_ahead + 1)]
+    )
+
+
+def _departure_terms(departures: Array) -> Array:
+    """[place, week, term]: how far the mean over each longer span lies from the newest departure."""
+    known = np.isfinite(departures)
+    totals = np.pad(np.cumsum(np.where(known, departures, 0), axis=1), ((0, 0), (1, 0)))
+    counts = np.pad(np.cumsum(known, axis=1), ((0, 0), (1, 0)))
+    ends = np.arange(1, departures.shape[1] + 1)[:, None]
+    starts = np.maximum(ends - np.array(_DEPARTURE_SPANS[1:]), 0)
+    means = (totals[:, ends] - totals[:, starts]) / np.maximum(counts[:, ends] - counts[:, starts], 1)
+    return np.asarray(means - departures[..., None])
+
+
+def robust_fit(x: Array, y: Array, ridge: float = 1.0) -> Array:
+    """Huber regression by reweighting, over the rows without NaN.
+
+    The penalty, `ridge` squared residuals of typical size, draws a short history's coefficients to "no change".
+    """
+    x, y = x.reshape(-1, x.shape[-1]), y.ravel()
+    complete = np.isfinite(x.sum(axis=1) + y)
+    x, y = x[complete], y[complete]
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(4 if len(y) else 0):
+        errors = np.abs(y - x @ coefficients)
+        typical = max(float(errors.mean()), 1e-3)
+        weighted = x.T * (typical / np.maximum(errors, typical))
+        penalty = ridge * (4 * typical) ** 2 * np.eye(x.shape[1])
+        coefficients = np.linalg.solve(weighted @ x + penalty, weighted @ y)
+    return coefficients

@@ -1,0 +1,78 @@
+"""The answer to "How much is there?"."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from epivane.data.result import Result
+from epivane.infections.multiplier import Multiplier
+from epivane.infections.settings import Settings
+
+STALE_DAYS = 14
+"""CDC's newest week is 5 to 12 days old. Beyond this, a release has been missed."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Infections(Result):
+    """Wastewater levels, the infections that they imply, and their outlook.
+
+    Without a `multiplier`, every column about people is null. Levels are on the scale of the release `released`.
+
+    Attributes:
+        table: `location, date, kind` (`estimate`, `nowcast` or `forecast`); `level, daily_infections,
+            percent_infectious, one_in`, each with `_lower95, _lower50, _upper50, _upper95`; `infections_per_person,
+            daily_long_covid_low, daily_long_covid_high`; and for estimates `reported_level, source, flag`.
+        places: A row for each place's newest week: `location, name, location_type, date, level, category, trend`
+            (`rising`, `steady` or `falling`), `weekly_change` (percent), `limited_coverage, current` (whether it has
+            the feed's newest week), `daily_infections, percent_infectious, one_in, infections_per_person,
+            counted_from`; and the first four measures again as `nowcast_level` and so on, with 95% bands.
+        rooms: `location, date, people, percent_chance` with 95% bands, that someone in a room is infectious.
+        reporting_errors: `location, date, error, level, daily_infections, percent_infectious`: the forecast had the
+            newest week been lower or higher by the share `error`.
+        sources: `location, source, date, level`: each source by week, lag-corrected and on the scale of the levels.
+        lags: `location, source, lead_days, units_per_level`: how each source was moved and converted.
+        correlations: `location, source, other, correlation, days`.
+        fit: `term, estimate`: the forecast's coefficients, and its one-week `r_squared` beside persistence's.
+        category_bounds: The highest level of Very Low, Low, Moderate and High in this release; empty if unrated.
+        skipped: Why each place without a nowcast or forecast has none.
+    """
+
+    pathogen: str
+    as_of: date
+    source: str
+    released: date
+    last_week: date
+    settings: Settings
+    multiplier: Multiplier | None
+    category_bounds: tuple[float, ...]
+    skipped: Mapping[str, str]
+    places: pl.DataFrame
+    rooms: pl.DataFrame
+    reporting_errors: pl.DataFrame
+    sources: pl.DataFrame
+    lags: pl.DataFrame
+    correlations: pl.DataFrame
+    fit: pl.DataFrame
+
+    @property
+    def age_days(self) -> int:
+        """Days from the end of the newest week to `as_of`."""
+        return max((self.as_of - self.last_week).days, 0)
+
+    @property
+    def stale(self) -> bool:
+        return self.age_days > STALE_DAYS
+
+    @property
+    def calibration(self) -> pl.DataFrame:
+        """The multiplier, its 95% interval and its origin; no row if there is none."""
+        schema = {
+            "released": pl.Date(),
+            **dict.fromkeys(["multiplier", "multiplier_lower95", "multiplier_upper95"], pl.Float64()),
+            **dict.fromkeys(["origin", "description"], pl.String()),
+        }
+        m = self.multiplier
+        rows = [] if m is None else [(self.released, m.value, m.lower95, m.upper95, m.origin, m.description)]
+        return pl.DataFrame(rows, schema, orient="row")
