@@ -1,0 +1,38 @@
+"""Age groups as people write them, in the one spelling that observations use: 0-17, 65+ or all."""
+
+import re
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.sources.tables.dates import is_date, month_number
+from epivane.sources.tables.table import Table
+
+_EVERYONE = re.compile(r"all(?: ages?)?(?: groups?)?|overall|total|any|0\+|0-1[0-9][0-9]")
+_OPEN_ENDED = re.compile(r"(?:≥|>=) ?(\d+)|(\d+) ?(?:\+|plus|(?:and|or|&) (?:over|older|above|up)|-1[23]0)")
+
+
+def age_groups(table: Table, column: str) -> pl.Series:
+    cells = table.text(column).fill_null(ALL_AGES)
+    distinct = cells.unique().to_list()
+    dates = [cell for cell in distinct if is_date(cell) or any(map(month_number, cell.split("-")))]
+    table.refuse(
+        cells.is_in(dates),
+        column,
+        "is an age group that a spreadsheet turned into a date. Format the column as text, and type it again.",
+    )
+    return cells.replace({cell: age_group(cell) for cell in distinct})
+
+
+def age_group(cell: str) -> str:
+    text = re.sub(r"(?<![a-z])(?:years?|yrs?|y)(?: old)?\b|^ages?d? ", "", cell.casefold())
+    text = re.sub(r" ?(?:[-–—]|\bto\b) ?", "-", " ".join(text.split()))
+    if _EVERYONE.fullmatch(text):
+        return ALL_AGES
+    if match := _OPEN_ENDED.fullmatch(text):
+        return f"{int(match[1] or match[2])}+"
+    if match := re.fullmatch(r"(?:<|under) ?([1-9]\d?)", text):
+        return f"0-{int(match[1]) - 1}"
+    if match := re.fullmatch(r"(\d{1,3})-(\d{1,3})", text):
+        return f"{int(match[1])}-{int(match[2])}"
+    return cell

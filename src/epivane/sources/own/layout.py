@@ -1,0 +1,209 @@
+"""Reading a user's own table, long or wide, into rows of observations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES, COUNT_SIGNALS, SIGNALS
+from epivane.data.errors import listed, warn
+from epivane.data.pathogens import pathogen_name
+from epivane.data.references import POPULATION
+from epivane.sources.layout import Layout, Rows
+from epivane.sources.own.ages import age_groups
+from epivane.sources.own.measures import Measure, measure_named, says_cumulative, says_percent
+from epivane.sources.own.periods import stated_periods, with_period_lengths
+from epivane.sources.own.roles import Roles, check_mapping, find_roles, what_is_lacking
+from epivane.sources.own.totals import as_new_events
+from epivane.sources.tables.faults import quoted
+from epivane.sources.tables.table import Table
+
+_SERIES = ("location_type", "location", "pathogen", "age_group", "variant", "as_of", "label")
+_CODES_FOR_MISSING = [-99.0, -999.0, -9999.0, -99999.0, -999999.0]
+
+
+def why_not_own(table: Table) -> str | None:
+    return what_is_lacking(table, find_roles(table))
+
+
+def read_own(table: Table) -> Rows:
+    check_mapping(table)
+    roles = find_roles(table)
+    measures = _one_column_each(table, roles.measures)
+    unread = [column for column in _unused(table, roles, measures) if table.frame[column].count()]
+    table, roles = _long(table, roles)
+    keys = _keys(table, roles)
+    series = [name for name in _SERIES if name in keys.columns]
+    keys = with_period_lengths(keys, series, table)
+    parts = [_observed(*part, series) for part in _measured(table, roles, measures, keys)]
+    if unread:
+        warn(f"{table.name}: not read: {listed(map(quoted, unread))}. To read a column, name it with --column.")
+    return Rows(pl.concat(parts, how="diagonal"), _populations(table, roles, keys))
+
+
+def _one_column_each(table: Table, measures: dict[str, Measure]) -> dict[str, Measure]:
+    """One column for each signal and virus: the one that the user mapped, else the one most plainly named."""
+    mapped = {table.find(ours) for ours in table.options.columns}
+    rivals: dict[tuple[str, str | None], list[str]] = {}
+    for column, measure in measures.items():
+        rivals.setdefault((measure.signal, measure.pathogen), []).append(column)
+    chosen = {}
+    for (signal, _), columns in rivals.items():
+        doubts = {column: (column not in mapped, measures[column].doubt) for column in columns}
+        best = [column for column in columns if doubts[column] == min(doubts.values())]
+        if not all(table.cells(column).equals(table.cells(best[0])) for column in best):
+            raise table.error(
+                f"{listed(map(quoted, best))} could each be {signal}. Choose with --column {signal}=NAME."
+            )
+        # A mapped column's own name may still say how it is written.
+        measure = measures[best[0]]
+        cumulative = True if says_cumulative(best[0]) else measure.cumulative
+        chosen[best[0]] = replace(measure, cumulative=cumulative, percent=measure.percent or says_percent(best[0]))
+    return chosen
+
+
+def _unused(table: Table, roles: Roles, measures: dict[str, Measure]) -> list[str]:
+    idle = {"signal", "value"} if measures else {"value"} if roles.spread else set()
+    used = {column for role, column in roles.columns.items() if role not in idle} | {*measures, *roles.spread}
+    return [column for column in table.columns if column not in used]
+
+
+def _long(table: Table, roles: Roles) -> tuple[Table, Roles]:
+    """The table with a row for each date and place."""
+    columns = dict(roles.columns)
+    if roles.spread:
+        role = "location" if roles.date_role else "date"
+        columns.pop("value", None)
+        names = {role: f"{role}s in the header", "value": f"the {role}s"}
+        table = table.unpivot(roles.spread, dict.fromkeys(columns.values()), names[role], names["value"])
+        columns |= names
+    if "location" not in columns:
+        columns["location"] = "--place"
+        table = table.with_columns(pl.repeat(table.options.place, len(table), eager=True).alias("--place"))
+    return table, replace(roles, columns=columns)
+
+
+def _keys(table: Table, roles: Roles) -> pl.DataFrame:
+    """For each row, its series, its period and its line."""
+    columns = roles.columns
+    keys = stated_periods(table, roles).hstack(_places(table, columns)).with_columns(line=table.lines)
+    if "pathogen" in columns:
+        names = table.text(columns["pathogen"])
+        table.refuse(
+            names.is_null() & bool(names.count()), columns["pathogen"], "names no virus. Fill it in, or remove the row."
+        )
+        spellings = {name: pathogen_name(name) for name in names.unique().drop_nulls()}
+        keys = keys.with_columns(pathogen=names.replace(spellings) if spellings else names)
+    if "age_group" in columns:
+        keys = keys.with_columns(age_group=age_groups(table, columns["age_group"]))
+    if "as_of" in columns and table.cells(columns["as_of"]).count():
+        keys = keys.with_columns(as_of=table.dates(columns["as_of"]))
+    texts = {"variant": "variant", "flag": "flag"} | ({} if roles.measures else {"label": "signal"})
+    return keys.with_columns(table.text(columns[role]).alias(name) for name, role in texts.items() if role in columns)
+
+
+def _places(table: Table, columns: dict[str, str]) -> pl.DataFrame:
+    column = columns["location"]
+    states = table.text(columns["state"]) if columns.get("state", column) != column else None
+    names = table.find("county", "county_name", "location_name")
+    if names and table.cells(column).has_nulls():
+        # Places without a code, such as a state's "Unknown" county, keep their name.
+        name = table.text(names) if states is None else table.text(names) + ", " + states
+        table = table.with_columns(table.cells(column).fill_null(name))
+    return table.places(column, states=states)
+
+
+def _measured(
+    table: Table, roles: Roles, measures: dict[str, Measure], keys: pl.DataFrame
+) -> Iterator[tuple[Table, str, Measure, pl.DataFrame]]:
+    """Each measure with its rows and the column of its values."""
+    if measures:
+        yield from ((table, column, measure, keys) for column, measure in measures.items())
+    elif "label" in keys.columns:
+        for label, measure in _labelled(table, roles.columns["signal"], keys["label"]).items():
+            rows = keys["label"] == label
+            yield table.filter(rows), roles.columns["value"], measure, keys.filter(rows)
+    elif roles.unnamed:
+        if table.options.signal is None:
+            warn(
+                f"{table.name}: the values were taken as {roles.unnamed.signal}, from the file's name. If not, pass --signal."
+            )
+        yield table, roles.columns["value"], roles.unnamed, keys
+
+
+def _labelled(table: Table, column: str, labels: pl.Series) -> dict[str, Measure]:
+    table.refuse(labels.is_null(), column, "names no signal. Fill it in, or remove the row.")
+    named = {label: measure_named(label) for label in labels.unique(maintain_order=True)}
+    known = {label: measure for label, measure in named.items() if measure}
+    unknown = listed(quoted(label) for label in named if label not in known)
+    remedy = f"The signals are {listed(SIGNALS, 9)}."
+    if not known:
+        raise table.error(f'under "{column}", {unknown} name no signal. {remedy}', 0)
+    # "new cases" beside "cumulative cases" is the same series twice.
+    new = {(measure.signal, measure.pathogen) for measure in known.values() if not measure.cumulative}
+    kept = {
+        label: each for label, each in known.items() if not (each.cumulative and (each.signal, each.pathogen) in new)
+    }
+    if len(kept) < len(named):
+        warn(
+            f"{table.name}: the rows of {listed(quoted(label) for label in named if label not in kept)} were not read. {remedy}"
+        )
+    return kept
+
+
+def _observed(table: Table, column: str, measure: Measure, keys: pl.DataFrame, series: list[str]) -> pl.DataFrame:
+    counts = measure.signal in COUNT_SIGNALS
+    flags = [table.flags(column, whole=counts), *([keys["flag"]] if "flag" in keys.columns else [])]
+    rows = keys.with_columns(
+        signal=pl.lit(measure.signal), value=_values(table, column, measure), flag=pl.coalesce(flags)
+    )
+    if measure.pathogen:
+        rows = rows.with_columns(pathogen=pl.lit(measure.pathogen))
+    # Duplicates are left as they were written, so that the refusal shows the user's own numbers.
+    if counts and rows.select(*series, "date", "value").n_unique() == rows.select(*series, "date").n_unique():
+        repeated = rows.select(~pl.struct(*series, "date").is_first_distinct()).to_series()
+        new = as_new_events(rows.filter(~repeated), series, measure, table, column)
+        rows = pl.concat([new, rows.filter(repeated).with_columns(value=pl.lit(None, pl.Float64))])
+    if (negative := rows.filter(pl.col("value") < 0)).height:
+        warn(
+            f"{table.place_of(*negative['line'].unique().sort())}: the new {measure.signal} are negative. "
+            "They were kept, as corrections of earlier counts."
+        )
+    return rows
+
+
+def _values(table: Table, column: str, measure: Measure) -> pl.Series:
+    if measure.signal in ("ed_visits", "reporting_share"):
+        shares = table.proportions(column, percent=measure.percent)
+        remedy = f"If the column holds percentages, pass --column {measure.signal}_percent=NAME; counts cannot be used."
+        table.refuse(~shares.is_between(0, 1), column, f"is not a proportion from 0 to 1. {remedy}")
+        return shares
+    # Infections are estimates, and seldom whole.
+    values = table.numbers(column, whole=measure.signal in COUNT_SIGNALS and measure.signal != "infections")
+    if (coded := values.is_in(_CODES_FOR_MISSING).fill_null(False)).any():
+        warn(
+            f'{table.place_of(*table.lines.filter(coded))}: {values.filter(coded)[0]:.0f} under "{column}" was taken as missing.'
+        )
+        values = values.set(coded, None)
+    if measure.signal not in COUNT_SIGNALS:
+        table.refuse(values < 0, column, "is negative. Correct the cell, or leave it empty.")
+    return values
+
+
+def _populations(table: Table, roles: Roles, keys: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    """Each place's latest population of all ages."""
+    if (column := roles.columns.get("population")) is None:
+        return {}
+    people = table.numbers(column, whole=True)
+    table.refuse(people <= 0, column, "is not a population. Correct the cell, or leave it empty.")
+    rows = keys.with_columns(population=people).drop_nulls("population").sort("date", maintain_order=True)
+    if "age_group" in rows.columns:
+        all_ages = rows.filter(pl.col("age_group") == ALL_AGES)
+        if all_ages["location"].n_unique() < rows["location"].n_unique():
+            warn(f'{table.name}: populations of single age groups were not kept. Add rows with the age group "all".')
+        rows = all_ages
+    latest = rows.group_by("location").agg(pl.col("population").last()).sort("location")
+    return {POPULATION: latest} if latest.height else {}
+
+
+OWN_TABLE = Layout("own table", lambda table: why_not_own(table) is None, read_own, own=True)

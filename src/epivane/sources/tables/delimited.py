@@ -1,0 +1,94 @@
+"""Text with commas, semicolons, tabs or bars between its fields."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import zip_longest
+
+import polars as pl
+
+from epivane.data.errors import InputError, UnknownLayout
+from epivane.sources.tables.grid import Grid, column_names, numbered, trimmed
+from epivane.sources.tables.limits import check_shape
+
+# In order of preference: a tab is seldom there by chance, and a comma often is.
+_SEPARATORS = "\t;|,"
+_EXCEL_HINT = re.compile(r'"?sep=([ -~\t])"?[,;\t]*(?=\n)', re.IGNORECASE)
+_SAMPLE_LINES = 200
+
+
+def read_delimited(name: str, text: str) -> Grid:
+    text = _without_code_fence(text)
+    hint = _EXCEL_HINT.match(text)
+    separator = hint[1] if hint and hint[1] in _SEPARATORS else _sniff_separator(text)
+    if hint:
+        text = text[hint.end() :]
+    check_shape(name, text.count("\n"), 1)
+    cells, lines, widths = _split_regular(name, text, separator) or _split_irregular(name, text, separator)
+    return Grid(trimmed(cells), lines, widths, separator, ends_mid_line=not text.endswith("\n"))
+
+
+def _without_code_fence(text: str) -> str:
+    return re.sub(r"(?m)^```\w* *$", "", text) if text[:200].lstrip().startswith("```") else text
+
+
+def _sniff_separator(text: str) -> str:
+    """The separator that cuts the most lines into one same number of fields."""
+    sample = re.sub(r'"[^"]*"', "x", text[:1_000_000]).split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+
+    def agreement(separator: str) -> int:
+        counts = Counter(line.count(separator) for line in sample if separator in line and not line.startswith("#"))
+        return max(counts.values(), default=0) + counts.total()
+
+    best = max(_SEPARATORS, key=agreement)
+    return best if agreement(best) else ","
+
+
+def _split_regular(name: str, text: str, separator: str) -> tuple[pl.DataFrame, pl.Series, pl.Series] | None:
+    """The fast way, for text whose every line is one row with its quotes in order. None for any other."""
+    lines = pl.Series([text.removesuffix("\n")]).str.split("\n").explode()
+    if '"' in text:
+        field = f'(?:"(?:[^"]|"")*"|[^"{separator}]*)'
+        if not lines.str.contains(f"^{field}(?:[{separator}]{field})*$").all():
+            return None
+        lines = lines.str.replace_all('"[^"]*"', "")
+    widths = lines.str.count_matches(separator, literal=True).cast(pl.Int64) + 1
+    names = column_names(_checked_width(name, widths))
+    # A header of our own tells Polars the width, whatever the first line holds.
+    content = f"{separator.join(names)}\n{text}".encode()
+    cells = pl.read_csv(content, separator=separator, infer_schema=False, missing_columns="insert")
+    return (cells, numbered(len(widths)), widths) if cells.height == len(widths) else None
+
+
+def _split_irregular(name: str, text: str, separator: str) -> tuple[pl.DataFrame, pl.Series, pl.Series]:
+    """The slow way, which allows line breaks in quotes, and spaces around them."""
+    padded = re.sub(f'" +(?=[{separator}\n])', '"', text)
+    reader = csv.reader(io.StringIO(padded), delimiter=separator, skipinitialspace=True, strict=True)
+    rows, starts = [], [1]
+    try:
+        for row in reader:
+            rows.append(row)
+            starts.append(reader.line_num + 1)
+    except csv.Error as error:
+        raise _broken_quotes(name, starts[-1], rows, error) from None
+    widths = pl.Series([len(row) for row in rows], dtype=pl.Int64)
+    names = column_names(_checked_width(name, widths))
+    cells = pl.DataFrame(dict(zip(names, zip_longest(*rows), strict=True)), schema=dict.fromkeys(names, pl.String))
+    return cells, pl.Series("line", starts[:-1]), widths
+
+
+def _checked_width(name: str, widths: pl.Series) -> int:
+    width: int = widths.sort()[-1]
+    check_shape(name, len(widths), width)
+    return width
+
+
+def _broken_quotes(name: str, line: int, rows: list[list[str]], error: csv.Error) -> InputError:
+    last_widths = {len(row) for row in rows[-5:]}
+    kind = InputError if len(last_widths) == 1 and last_widths.pop() > 1 else UnknownLayout
+    if "end of data" in str(error):
+        cause = "a quotation mark is never closed, so the file may be truncated. Close it, or get the file again."
+    else:
+        cause = 'a quotation mark is not closed at the end of its cell. Close it, and double any inside a cell ("").'
+    return kind(f"{name}, line {line}: {cause}")

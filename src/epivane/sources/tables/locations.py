@@ -1,0 +1,153 @@
+"""A column of places, judged as a whole: CA, DE and IN are states beside PA, and countries beside ZA."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+
+import polars as pl
+
+from epivane.data.errors import did_you_mean, listed, warn
+from epivane.data.places import NATION, REGIONS, STATES, county_names, location_type, us_location
+from epivane.sources.tables.faults import CellError, quoted
+
+_HEADINGS = {
+    "county": r"county|counties|parish",
+    "state": r"state(?!ment)|fips|jurisdiction",
+    "site": r"site|plant|sewershed|wwtp",
+    "nation": r"country|nation|iso",
+    "region": r"region",
+    "other": r"zip|zcta|district|city|town|tract|facility|hospital|school|ward|borough|province|hsa",
+}
+_COUNTY_WORDS = r" (?:county|co\.?|parish|city and borough|borough|census area|municipality|municipio)$"
+_REMAINDER = re.compile(r"(?i)(?:grand )?totals?|all\b.*|overall|statewide|unknown|unassigned|other|out of state")
+_CONNECTICUT_REGIONS = re.compile(r"091[1-9]0")  # These replaced its counties in 2022.
+_MANY_CODES = 20
+
+
+def judge_places(name: str, heading: str, cells: pl.Series, kind: str | None, states: pl.Series | None) -> pl.DataFrame:
+    """Each row's `location_type` and `location`. `kind` is what the caller knows the places to be."""
+    rows = pl.DataFrame({"cell": cells, "state": cells.clear(len(cells)) if states is None else states})
+    distinct = rows.unique(maintain_order=True)
+    texts: list[str] = distinct["cell"].to_list()
+    hint = kind or next((each for each, words in _HEADINGS.items() if re.search(words, heading.casefold())), None)
+    codes = _codes(texts, distinct["state"].to_list(), hint, certain=kind is not None)
+    in_us = _in_united_states(texts, codes, hint, certain=kind is not None)
+    if in_us:
+        _check_strangers(name, texts, codes, hint, certain=kind is not None)
+    typed = _one_spelling(texts)
+    places = [
+        (location_type(code), code) if in_us and code else ("site" if hint == "site" else "other", typed[text])
+        for text, code in zip(texts, codes, strict=True)
+    ]
+    judged = pl.DataFrame(places, schema={"location_type": pl.String, "location": pl.String}, orient="row")
+    joined = rows.join(distinct.hstack(judged), on=rows.columns, nulls_equal=True, maintain_order="left")
+    return joined.select(judged.columns)
+
+
+def _codes(texts: Sequence[str], states: Sequence[str | None], hint: str | None, *, certain: bool) -> list[str | None]:
+    if hint in ("site", "other"):
+        return [None] * len(texts)
+    homes = [us_location(state) if state else None for state in states]
+    if hint == "county" and certain and not any(homes):
+        homes = [_only_state_with(texts)] * len(texts)
+    codes = []
+    for text, home in zip(texts, homes, strict=True):
+        text = re.sub(r"(?i)^(?:'|(?:0[45]0+)?US(?=\d\d)|US-)", "", text)
+        code = us_location(text)
+        if home in STATES and (hint == "county" or code != home):
+            code = _county_in(home, text) or (code if hint != "county" or text[:1].isdigit() else None)
+        elif hint == "county" and not certain and code in STATES:
+            code = None  # Washington and Delaware are counties too.
+        codes.append(code or _county_with_state(text))
+    return codes
+
+
+def _county_key(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", re.sub(_COUNTY_WORDS, "", name.casefold()))
+    return re.sub(r"[^a-z0-9]", "", re.sub(r"^saint(e?) ", r"st\1", letters))
+
+
+@cache
+def _counties() -> dict[tuple[str, str], str]:
+    """FIPS codes by state and name. Where a county and a city share a name, the county has the lower code."""
+    codes: dict[tuple[str, str], str] = {}
+    for code, name in sorted(county_names().items()):
+        codes.setdefault((code[:2], _county_key(name)), code)
+        if code[:2] in ("24", "29", "51") and code[2:] >= "510":
+            codes[code[:2], _county_key(f"{name} city")] = code
+    return codes
+
+
+def _county_in(state: str, text: str) -> str | None:
+    if re.fullmatch(r"[0-9]{1,3}", text):
+        return code if (code := state + text.zfill(3)) in county_names() else None
+    return _counties().get((state, _county_key(text)))
+
+
+def _county_with_state(text: str) -> str | None:
+    """The code for "Allegheny County, PA". Without the word "County", "Erie, PA" may as well be the city."""
+    name, _, state = text.removesuffix(", US").rpartition(",")
+    home = us_location(state) if re.search(_COUNTY_WORDS, name.casefold()) or name.endswith(" city") else None
+    return _county_in(home, name) if home in STATES else None
+
+
+def _only_state_with(texts: Sequence[str]) -> str | None:
+    names = [_county_key(text) for text in texts if not _REMAINDER.fullmatch(text)]
+    homes = [state for state in STATES if all((state, name) in _counties() for name in names)]
+    return homes[0] if len(homes) == 1 else None
+
+
+def _is_evidence(text: str, code: str | None) -> bool:
+    """Whether a cell can hardly be anything but a place in the United States."""
+    if code is None or code == NATION or code in REGIONS:
+        return False
+    if code in STATES:
+        return len(text) > 2 and not text[0].isdigit() and text.casefold() != "georgia"
+    return code in county_names() or bool(_CONNECTICUT_REGIONS.fullmatch(code))
+
+
+def _in_united_states(texts: Sequence[str], codes: Sequence[str | None], hint: str | None, *, certain: bool) -> bool:
+    named = [(text, code) for text, code in zip(texts, codes, strict=True) if code or not _REMAINDER.fullmatch(text)]
+    found = [code for _, code in named if code]
+    if not found or (hint == "nation" and set(found) != {NATION}):
+        return False
+    if hint in ("nation", "region") and len(found) < len(named):
+        return False
+    if certain:
+        return True
+    if hint == "state":
+        return 2 * len(found) > len(named)
+    if all(text.isdigit() and len(text) <= 2 for text, _ in named):
+        # Districts are numbered 1, 2, 3, but no state has the code 3.
+        return hint is None and len(found) == len(named) and {text for text, _ in named} not in ({"1"}, {"1", "2"})
+    evidence = sum(_is_evidence(text, code) for text, code in named)
+    if len(found) == len(named):
+        # Five digits that mostly match no county are ZIP codes.
+        return 2 * evidence >= sum(location_type(code) == "county" for code in found)
+    return 2 * evidence > len(named) or (len(found) >= _MANY_CODES and len(found) >= 0.9 * len(named))
+
+
+def _check_strangers(
+    name: str, texts: Sequence[str], codes: Sequence[str | None], hint: str | None, *, certain: bool
+) -> None:
+    """Places without a code, among places with one, are slips unless the user or the column's name vouches for them."""
+    strangers = list(dict.fromkeys(text for text, code in zip(texts, codes, strict=True) if code is None))
+    level = "county" if any(code and location_type(code) == "county" for code in codes) else "state"
+    for text in [] if certain else strangers:
+        nearest = did_you_mean(text, (state.name for state in STATES.values())) if level == "state" else ""
+        if not _REMAINDER.fullmatch(text) and (hint is None or (nearest and text.casefold() != "new york city")):
+            raise CellError(
+                text,
+                f"{quoted(text)} is not a US {level}, as the other places are.{nearest} Correct it, or pass "
+                f"--places {level} to keep it beside them, or --places other to take every place as typed.",
+            )
+    if strangers:
+        warn(f'{name}: no US {level} is named {listed(map(quoted, strangers))}. Kept as typed, with the type "other".')
+
+
+def _one_spelling(texts: Sequence[str]) -> dict[str, str]:
+    """Spellings that differ only in letter case or in the shape of a dash or an apostrophe are the first of them."""
+    first: dict[str, str] = {}
+    plain = str.maketrans("’‘–—", "''--")
+    return {text: first.setdefault(text.casefold().translate(plain), text) for text in texts}

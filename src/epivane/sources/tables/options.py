@@ -1,0 +1,50 @@
+"""What a user can say about a file that the file does not say itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+from epivane.data.columns import SIGNALS
+from epivane.data.errors import require_choice
+from epivane.data.places import LOCATION_TYPES
+
+DATE_ORDERS = ("mdy", "dmy", "ymd")
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Settings for reading files. None is needed for a file that leaves no doubt.
+
+    ``columns`` maps our name for a column to the file's, as in ``{"cases": "New Positives"}``. ``cumulative`` says
+    whether counts are running totals; by default the column's name and its values decide. ``place`` is for a table
+    with no place column, and ``signal`` for one whose values are not named for a signal, such as a wide one.
+    """
+
+    pathogen: str | None = None
+    released: date | None = None
+    source: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    places: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    cumulative: bool | None = None
+    place: str | None = None
+    signal: str | None = None
+
+    def __post_init__(self) -> None:
+        for option, value, allowed in (
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--decimal", self.decimal, tuple(DECIMAL_MARKS)),
+            ("--places", self.places, LOCATION_TYPES),
+            ("--signal", self.signal, SIGNALS),
+        ):
+            if value is not None:
+                require_choice(option, value, allowed)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """The decimal mark as a character, if the user named one."""
+        return None if self.decimal is None else DECIMAL_MARKS[self.decimal]

@@ -1,0 +1,345 @@
+"""A table of text cells that know their file and line, with the ways to read a column."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property, lru_cache
+
+import polars as pl
+
+from epivane.data.columns import CENSORED, SUPPRESSED
+from epivane.data.errors import InputError, did_you_mean, listed, warn
+from epivane.sources.tables import locations, numbers
+from epivane.sources.tables.dates import TIME_OF_DAY, Period, is_date, parse_periods, serial_run
+from epivane.sources.tables.faults import CellError, quoted
+from epivane.sources.tables.grid import column_names
+from epivane.sources.tables.options import ReadOptions
+
+FORMULA_START = r"'*[=+\-@\t\r]"
+"""How a cell begins if a spreadsheet would run it. In CSV files, an apostrophe before it keeps it text."""
+
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0"), False
+)
+_REPEAT = re.compile(r" \[\d+\]$")
+
+
+@lru_cache(maxsize=65536)
+def name_key(name: str) -> str:
+    """A column's name without letter case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold().replace("%", "percent"))
+
+
+def distinct_names(header: Iterable[str | None]) -> list[str]:
+    """Names for a frame: a blank is named for its place, and a repeat gets its place in brackets."""
+    names: dict[str, None] = {}
+    for place, cell in enumerate(header, 1):
+        # Polars would read "*" and "^...$" as patterns of names.
+        name = " ".join((cell or "").split()).lstrip("^*") or f"column_{place}"
+        while name in names:
+            name = f"{name} [{place}]"
+        names[name] = None
+    return list(names)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Text cells, trimmed and null where blank, with the line of each row.
+
+    Methods take a column's name in any letter case and punctuation. Several names are synonyms, tried in order.
+    """
+
+    name: str
+    frame: pl.DataFrame
+    lines: pl.Series
+    options: ReadOptions = field(default_factory=ReadOptions)
+    separator: str | None = None
+    """None for Excel, Parquet, JSON and data frames."""
+    header: tuple[int, Sequence[str | None]] | None = None
+    """The header's line and its cells as written."""
+    notes: tuple[str, ...] = ()
+    """What was left out or assumed on the way to these cells."""
+    fault: tuple[int, str] | None = None
+    """A line that makes the file unfit to read, and why. It is raised only once the layout is known."""
+    misfit: str | None = None
+    """Why the header cannot be trusted. Columns are then refused by name, until `with_header` names them."""
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @property
+    def columns(self) -> list[str]:
+        return self.frame.columns
+
+    def has(self, *names: str) -> bool:
+        """Whether every one of these columns is there."""
+        return all(name_key(name) in self._by_key for name in names)
+
+    def find(self, *names: str) -> str | None:
+        """The file's own spelling of the first of these columns that is there."""
+        for name in names:
+            if found := self._by_key.get(name_key(name)):
+                return name if name in found else found[0]
+        return None
+
+    def title(self, column: str) -> str:
+        """What a column is to be taken for: the name that the user mapped to it, or else its own."""
+        return next((ours for ours in self.options.columns if self.find(ours) == column), _REPEAT.sub("", column))
+
+    def cells(self, *names: str) -> pl.Series:
+        """A column as it was written."""
+        if self.misfit:
+            raise self.error(self.misfit)
+        column = self.find(*names)
+        if column is None:
+            hint = did_you_mean(names[0], self.columns[:200])
+            raise self.error(f'there is no column "{names[0]}".{hint} The columns are {listed(self.columns, 12)}.')
+        for twin in self._by_key.get(name_key(_REPEAT.sub("", column)), ()):
+            same_name = _REPEAT.sub("", twin).casefold() == _REPEAT.sub("", column).casefold()
+            if same_name and twin != column and not self.frame[twin].equals(self.frame[column]):
+                raise self.error(f'two columns are named "{column}", with different values. Rename or remove one.')
+        return self.frame[column]
+
+    def text(self, *names: str) -> pl.Series:
+        """A column's text, with accents and spaces in one form, and without a spreadsheet's guards."""
+        cells = self.cells(*names)
+        distinct = cells.unique().drop_nulls()
+        text = distinct.str.normalize("NFC").str.replace_all(r"\x1b\[[0-9;]*m", "").str.replace_all(r"[\s\p{Cc}]+", " ")
+        if self.separator:
+            text = text.str.replace(r'^="([0-9]*)"$', "${1}").str.replace(f"^'({FORMULA_START})", "${1}")
+        return cells if text.equals(distinct) else _mapped(cells, distinct, text)
+
+    def numbers(self, *names: str, whole: bool = False) -> pl.Series:
+        """A column's numbers, null where missing, suppressed or censored. Counts are `whole`, so 1,234 is in thousands."""
+        return self._numbers(self.cells(*names), whole=whole)
+
+    def proportions(self, *names: str, percent: bool = False) -> pl.Series:
+        """A column as fractions of 1. Cells with a % sign are percentages, and so are the others if `percent`."""
+        cells = self.cells(*names)
+        signed = cells.str.ends_with("%").fill_null(False)
+        values = self._numbers(cells.str.replace(r"([0-9])\s*%$", "${1}"), whole=False)
+        return (values / 100).zip_with(signed | percent, values)
+
+    def flags(self, *names: str, whole: bool = False) -> pl.Series:
+        """`suppressed` for cells such as *, and `censored` for those such as <5, which in counts are suppressed too."""
+        cells = self.cells(*names).alias("flag")
+        if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+            return cells.clear(len(cells))
+        flag = pl.when(pl.first().str.contains(numbers.SUPPRESSED)).then(pl.lit(SUPPRESSED))
+        flag = flag.when(pl.first().str.contains(numbers.CENSORED)).then(pl.lit(SUPPRESSED if whole else CENSORED))
+        return cells.to_frame().select(flag=flag).to_series()
+
+    def limits(self, *names: str) -> pl.Series:
+        """The 5 of each cell such as <5, and null for the others."""
+        cells = self.cells(*names)
+        bare = cells.str.replace(r"(?i)^(?:<=?|≤|(?:less|fewer) than) ?([0-9.,])", "${1}")
+        return self._numbers(bare, whole=False).set((bare == cells).fill_null(True), None)
+
+    def booleans(self, *names: str) -> pl.Series:
+        cells = self.cells(*names)
+        truth = cells.str.to_lowercase().replace_strict(_TRUTH, default=None, return_dtype=pl.Boolean)
+        unread = truth.is_null() & ~cells.str.contains(numbers.MISSING).fill_null(True)
+        self.refuse(unread, cells.name, "is neither yes nor no. Correct the cell, or leave it empty.")
+        return truth
+
+    def dates(self, *names: str, required: bool = True) -> pl.Series:
+        """A column's dates. A timestamp gives its day as written, and a week or a month its last day."""
+        return self.periods(*names, required=required)["date"].alias(self.cells(*names).name)
+
+    def periods(self, *names: str, required: bool = True, unit: str | None = None) -> pl.DataFrame:
+        """Each row's `date`, and its `days` where it is spelt as a week or a month, which `unit` can say it is."""
+        cells = self.cells(*names)
+        written = cells.unique(maintain_order=True).drop_nulls()
+        written = written.filter(~written.str.contains(numbers.MISSING))
+        days = written.str.replace(TIME_OF_DAY, "")
+        distinct = days.unique(maintain_order=True)
+        with self._naming_line(cells.name, lambda: cells.str.replace(TIME_OF_DAY, "")):
+            periods = parse_periods(
+                distinct.to_list(),
+                heading=unit or self.title(cells.name),
+                order=self.options.date_order,
+                elsewhere=self._slashed_dates,
+            )
+        parsed = pl.DataFrame(periods, schema={"date": pl.Date, "days": pl.Int32}, orient="row")
+        rows = pl.DataFrame(
+            [_mapped(cells, written, _mapped(days, distinct, part)).alias(part.name) for part in parsed]
+        )
+        if required and rows["date"].has_nulls():
+            raise self.error(
+                f'there is no date under "{cells.name}". Fill it in, or remove the row.',
+                rows["date"].is_null().arg_true()[0],
+            )
+        return rows
+
+    def places(self, *names: str, kind: str | None = None, states: pl.Series | None = None) -> pl.DataFrame:
+        """Each row's `location_type` and `location`, judged for the whole column unless `kind` or the user says.
+
+        `states` holds each row's state, for a column of counties' names.
+        """
+        cells = self.text(*names)
+        if cells.has_nulls():
+            remedy = "Fill it in (merged cells leave blanks below them), or remove the row."
+            raise self.error(f'there is no place under "{cells.name}". {remedy}', cells.is_null().arg_true()[0])
+        with self._naming_line(cells.name, lambda: cells):
+            return locations.judge_places(self.name, self.title(cells.name), cells, kind or self.options.places, states)
+
+    def fips(self, *names: str, width: int = 5) -> pl.Series:
+        """Codes with the leading zeros that spreadsheets drop, and null where there is none."""
+        cells = self.text(*names)
+        codes = cells.str.extract(r"^'?([0-9]+)(?:[.,]0+)?$").str.zfill(width)
+        unread = codes.is_null() & ~cells.str.contains(numbers.MISSING).fill_null(True)
+        self.refuse(unread, cells.name, "is not a FIPS code. Correct the cell, or leave it empty.")
+        return codes
+
+    @cached_property
+    def dated_columns(self) -> list[str]:
+        """The columns of a wide table that are named for a date. Unlike `date_columns`, this never raises an error."""
+        titles = {column: _date_title(column) for column in self.columns}
+        return [column for column, title in titles.items() if is_date(title)] or list(serial_run(titles))
+
+    def date_columns(self) -> dict[str, date]:
+        """The columns of a wide table that are named for a date, with their dates."""
+        return {column: period.date for column, period in self._header_periods.items()}
+
+    @cached_property
+    def _header_periods(self) -> dict[str, Period]:
+        try:
+            periods = parse_periods([*map(_date_title, self.dated_columns)], order=self.options.date_order)
+        except CellError as error:
+            raise self.error(f"in the header, {error.cause.replace('other row', 'other column')}") from None
+        return dict(zip(self.dated_columns, periods, strict=True))
+
+    def unpivot(
+        self, columns: Iterable[str], keep: Iterable[str] = (), name: str = "date", value: str = "value"
+    ) -> "Table":
+        """One row for each cell of `columns`, column after column. A column named for a date gives it in ISO form."""
+        if self.misfit:
+            raise self.error(self.misfit)
+        columns = list(columns)
+        rows = pl.int_range(len(self) * len(columns), eager=True)
+        down, across = rows % max(len(self), 1), rows // max(len(self), 1)
+        spelt = {column: str(period) for column, period in self._header_periods.items()}
+        titles = pl.Series(name, [spelt.get(column, _REPEAT.sub("", column)) for column in columns], pl.String)
+        values = pl.concat([self.frame[column] for column in columns], rechunk=True).alias(value)
+        kept = [self.cells(column).gather(down) for column in keep]
+        return replace(self, frame=pl.DataFrame([*kept, titles.gather(across), values]), lines=self.lines.gather(down))
+
+    def filter(self, keep: pl.Series | pl.Expr) -> "Table":
+        mask = self.frame.select(keep).to_series() if isinstance(keep, pl.Expr) else keep
+        return replace(self, frame=self.frame.filter(mask), lines=self.lines.filter(mask))
+
+    def with_header(self, names: Sequence[str]) -> "Table":
+        """The same cells under other names, given by position. Columns beyond them are dropped."""
+        if len(names) > self.frame.width:
+            raise self.error(
+                f"the rows have {self.frame.width} cells, but this layout has {len(names)}. Get the file again."
+            )
+        frame = pl.DataFrame([column.alias(name) for column, name in zip(self.frame, names, strict=False)])
+        return replace(self, frame=frame, misfit=None)
+
+    def with_columns(self, *columns: pl.Series) -> "Table":
+        """With text columns added or replaced."""
+        return replace(self, frame=self.frame.with_columns(columns))
+
+    def headerless(self) -> "Table":
+        """For a file with no header: what was taken for one is the first row, and columns are column_1 and so on."""
+        table = self.with_header(column_names(self.frame.width))
+        line, cells = self.header or (0, self.columns)
+        first = pl.DataFrame([list(cells)], schema=table.frame.schema, orient="row")
+        lines = pl.concat([pl.Series("line", [line], self.lines.dtype), self.lines])
+        return replace(table, frame=pl.concat([first, table.frame]), lines=lines, header=None)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        """An error that names the file, and the line of the row with this index."""
+        return InputError(f"{self.name if row is None else self.place_of(self.lines[row])}: {message}")
+
+    def refuse(self, wrong: pl.Series, column: str, cause: str) -> None:
+        """Raise an error for the first row that is `wrong`. `cause` follows the cell's text."""
+        if wrong.any():
+            row = wrong.arg_true()[0]
+            raise self.error(f'under "{column}", {quoted(self.cells(column)[row] or "")} {cause}', row)
+
+    def place_of(self, *lines: int) -> str:
+        """The file and these lines, as a message begins."""
+        return f"{self.name}, {'line' if self.separator else 'row'}{'s' * (len(lines) > 1)} {listed(lines)}"
+
+    @cached_property
+    def _by_key(self) -> dict[str, list[str]]:
+        columns: dict[str, list[str]] = {}
+        for column in self.columns:
+            for key in {name_key(_REPEAT.sub("", column)), name_key(column)}:
+                columns.setdefault(key, []).append(column)
+        mapped = {ours: columns.get(name_key(theirs)) for ours, theirs in self.options.columns.items()}
+        return columns | {name_key(ours): found for ours, found in mapped.items() if found}
+
+    @contextmanager
+    def _naming_line(self, column: str, cells: Callable[[], pl.Series]) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            rows = (cells() == error.cell).arg_true()
+            raise self.error(f'under "{column}", {error.cause}', rows[0] if len(rows) else None) from None
+
+    def _numbers(self, cells: pl.Series, *, whole: bool) -> pl.Series:
+        values = cells.cast(pl.Float64, strict=False)
+        point_is_safe = self.options.decimal_mark != "," and not whole and self.separator != ";"
+        if (
+            values.null_count() == cells.null_count()
+            and values.is_finite().all()
+            and (point_is_safe or not cells.str.contains(".", literal=True).any())
+        ):
+            return values
+        distinct = cells.unique(maintain_order=True).drop_nulls()
+        self._warn_of_errors(cells, distinct)
+        distinct = distinct.filter(~distinct.str.contains(numbers.NO_VALUE))
+        plain = numbers.plain(distinct)
+        typed = self.separator is None
+        with self._naming_line(cells.name, lambda: numbers.plain(cells)):
+            mark = self.options.decimal_mark or numbers.judge_decimal_mark(
+                plain, whole=whole, separator=self.separator, elsewhere=lambda: self._decimal_marks
+            )
+            return _mapped(cells, distinct, numbers.to_floats(plain, mark, typed=typed))
+
+    def _warn_of_errors(self, cells: pl.Series, distinct: pl.Series) -> None:
+        errors = distinct.filter(distinct.str.contains(numbers.SPREADSHEET_ERROR))
+        if len(errors):
+            lines = self.lines.filter(cells.is_in(errors.implode()))
+            warn(
+                f'{self.place_of(*lines)}: {errors[0]} under "{cells.name}" is a spreadsheet error, and was taken as missing.'
+            )
+
+    def _sample(self) -> Iterator[pl.Series]:
+        return (column.gather_every(len(self) // 5000 + 1).drop_nulls() for column in self.frame[:, :200])
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks that the file's columns of numbers prove. A list of codes such as 1,2 proves nothing."""
+        marks: set[str] = set()
+        for column in self._sample():
+            values = numbers.plain(column.filter(~column.str.contains(numbers.NO_VALUE)))
+            if values.str.contains("|".join(numbers.GRAMMARS.values())).all():
+                # Whole numbers saved as 12.0, and a spreadsheet's true numbers, say nothing of how the text was typed.
+                marks |= set(numbers.marks_shown(values)) - ({"."} if self.separator is None else set())
+        return marks
+
+    def _slashed_dates(self) -> list[str]:
+        return [
+            cell
+            for column in self._sample()
+            for cell in column.filter(column.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d")).unique()
+        ]
+
+
+def _date_title(column: str) -> str:
+    # R puts an X before a name that begins with a digit.
+    return re.sub(r"^X(?=\d)", "", _REPEAT.sub("", column))
+
+
+def _mapped(cells: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
+    """Each cell's counterpart in `new`, or null. Parsing the distinct cells only is what makes long files quick."""
+    if old.is_empty():
+        return new.clear(len(cells)).alias(cells.name)
+    return cells.replace_strict(old, new, default=None, return_dtype=new.dtype)

@@ -1,0 +1,78 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from epivane.data.errors import InputError, did_you_mean, listed
+from epivane.sources.tables.containers import ZIP, damaged
+from epivane.sources.tables.grid import Grid, column_names, numbered, trimmed
+from epivane.sources.tables.limits import check_shape
+from epivane.sources.tables.typed import number_as_text
+
+if TYPE_CHECKING:
+    from fastexcel import ExcelReader
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+def read_workbook(name: str, data: bytes, sheet: str | None) -> dict[str, Grid]:
+    """The cells of the sheet with this name or number, or else of every sheet, by its name."""
+    import fastexcel
+
+    if data.startswith(OLD_EXCEL) and "EncryptedPackage".encode("utf-16-le") in data:
+        raise InputError(f"{name}: the workbook has a password or a sensitivity label. Save the table as CSV.")
+    try:
+        if data.startswith(ZIP):
+            _check_extent(name, data)
+        workbook = fastexcel.read_excel(data)
+        titles = workbook.sheet_names if sheet is None else [_chosen(name, sheet, workbook.sheet_names)]
+        return {title: _grid(workbook, title) for title in titles}
+    except (
+        fastexcel.FastExcelError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        NotImplementedError,
+        RuntimeError,
+        ValueError,
+    ) as error:
+        raise damaged(name, "workbook", error) from None
+
+
+def _check_extent(name: str, data: bytes) -> None:
+    """A sheet is loaded as a full rectangle, so one stray cell in its far corner would take all of the memory."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for member in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
+                filled = re.findall(rb'c r="([A-Z]{1,7})(\d{1,10})"[^>/]*>', archive.read(member))
+                letters = max({column for column, _ in filled}, key=lambda column: (len(column), column), default=b"")
+                columns = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+                check_shape(name, max((int(row) for _, row in filled), default=0), columns)
+
+
+def _chosen(name: str, sheet: str, titles: list[str]) -> str:
+    choices = {str(number): title for number, title in enumerate(titles, 1)}
+    choices |= {title.strip().casefold(): title for title in titles}
+    if (title := choices.get(sheet.strip().casefold())) is None:
+        raise InputError(
+            f'{name}: there is no sheet "{sheet}".{did_you_mean(sheet, titles)} The sheets are {listed(titles, 12)}.'
+        )
+    return title
+
+
+def _grid(workbook: "ExcelReader", title: str) -> Grid:
+    shown = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
+    # As text, a number is rounded to nine decimals: take its digits from a second reading, as numbers.
+    exact = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    columns = []
+    for text, numbers in zip(shown, exact, strict=True):
+        # A code such as 06037, or "1.234" typed as text, is left as it was typed.
+        is_number = text.str.contains(r"^-?(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?$") & numbers.is_not_null()
+        columns.append(number_as_text(numbers).zip_with(is_number, text.str.strip_suffix(" 00:00:00")))
+    cells = pl.DataFrame(dict(zip(column_names(shown.width), columns, strict=True)))
+    return Grid(trimmed(cells), numbered(cells.height))
