@@ -116,9 +116,9 @@ def hub_table(
 
 @dataclass(frozen=True)
 class QuantileForecasts:
-    """Checked forecasts: `model_id`, the five task columns, `level` and `value`, sorted in that order.
+    """Checked forecasts: `model_id`, the five task columns, `level` and `value`.
 
-    Each task has one finite value for each of its levels, and the values never fall as the level rises.
+    A task's rows are together, with one finite value for each level, and the values never fall as the level rises.
     """
 
     frame: pl.DataFrame
@@ -129,8 +129,8 @@ class QuantileForecasts:
     ) -> QuantileForecasts:
         """Check the quantile rows of a Polars or pandas table with the hubs' eight columns.
 
-        Optional columns: `model_id`, and `file` and `line`, by which messages then name the rows. A faulty task is
-        refused, or with `lenient` (for other teams' files) left out with a warning.
+        Optional columns: `model_id`, and `file` with `line` or `row`, by which messages name the rows. A faulty task
+        is refused, or with `lenient` (for other teams' files) left out with a warning.
         """
         rows = _typed(table if isinstance(table, pl.DataFrame) else _from_pandas(table), model_id, name)
         rows = rows.sort("model_id", *TASK, "level", maintain_order=True)
@@ -151,6 +151,19 @@ class QuantileForecasts:
     def models(self) -> list[str]:
         """The models' names, in order."""
         return self.frame["model_id"].unique().sort().to_list()
+
+    @property
+    def targets(self) -> list[Target]:
+        """The weekly series that are forecast."""
+        return [target for name in self.frame["target"].unique().sort() if (target := parse_target(name))]
+
+    def between(self, first: dt.date | None, last: dt.date | None) -> QuantileForecasts:
+        """The forecasts whose reference date is from `first` to `last`; None leaves that end open."""
+        days = self.frame["reference_date"]
+        chosen = self.frame.filter(days.is_between(first or dt.date.min, last or dt.date.max))
+        if chosen.is_empty() and len(days):
+            raise InputError(f"No forecast is in that range. The reference dates are {days.min()!s} to {days.max()!s}.")
+        return QuantileForecasts(chosen)
 
     def to_hub(self) -> pl.DataFrame:
         """`model_id` and the hubs' eight columns."""
@@ -205,7 +218,7 @@ def _typed(table: pl.DataFrame, model_id: str, name: str) -> pl.DataFrame:
         value=number("value"),
         file=given("file", pl.lit(name)),
         line=given("line", pl.lit(None, pl.Int64)),
-        row=pl.int_range(1, pl.len() + 1),
+        row=given("row", pl.int_range(1, pl.len() + 1)),
         is_quantile=text("output_type").str.to_lowercase() == "quantile",
     ).filter("is_quantile")
 

@@ -72,7 +72,11 @@ def score(
         notes.append(f"Tasks without the hubs' 23 levels are scored on their own, which compare poorly: {partial}.")
     tasks = _beside_baseline(tasks.drop("levels"), baseline, notes)
     return Scores(
-        table=_summarise(tasks, keys, seed), tasks=tasks, baseline=baseline, notes=tuple(notes), simulated=truth.simulated
+        table=_summarise(tasks, keys, seed),
+        tasks=tasks,
+        baseline=baseline,
+        notes=tuple(notes),
+        simulated=truth.simulated,
     )
 
 
@@ -117,7 +121,9 @@ def _choose_targets(
             f"The truth holds no weekly values for {listed(asked)}. Give a file that has them, such as the hub's "
             "target data; if the file does not name its virus, pass --pathogen."
         )
-    kept = scorable if split else [max(scorable, key=lambda name: (meanings[name].signal == "admissions", counts[name]))]
+    kept = (
+        scorable if split else [max(scorable, key=lambda name: (meanings[name].signal == "admissions", counts[name]))]
+    )
     if others := [name for name in scorable if name not in kept]:
         notes.append(f"Scored {kept[0]} alone. For {listed(others)}, pass --signal, --pathogen or --by target.")
     if unobserved := [name for name in asked if name not in scorable]:

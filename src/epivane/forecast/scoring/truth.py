@@ -19,7 +19,9 @@ def observed_values(truth: Observations, targets: list[str]) -> pl.DataFrame:
         if target := parse_target(name):
             series = truth.select(signal=target.signal, pathogen=target.pathogen, age_group=ALL_AGES)
             weeks = to_weekly(one_source(_as_published(series.as_of().frame, truth)))
-            parts.append(weeks.select(target=pl.lit(name), location="location", target_end_date="date", observed="value"))
+            parts.append(
+                weeks.select(target=pl.lit(name), location="location", target_end_date="date", observed="value")
+            )
     return pl.concat(parts).drop_nulls().unique(_SCHEMA.names()[:-1], keep="last", maintain_order=True)
 
 

@@ -1,0 +1,189 @@
+"""A hub's rules, as its `hub-config` folder states them (hubverse schemas 4 to 6)."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from epivane.data.errors import InputError
+
+FILE_FORMATS = ("csv", "parquet")
+_ISO_DATE = re.compile(r"\d{4}-\d{2}-\d{2}")
+
+
+@dataclass(frozen=True)
+class Values:
+    """The values that a column may hold, and those that it must. With none, the column is blank."""
+
+    required: tuple[Any, ...] = ()
+    optional: tuple[Any, ...] = ()
+
+    @property
+    def allowed(self) -> tuple[Any, ...]:
+        return self.required + self.optional
+
+
+@dataclass(frozen=True)
+class OutputType:
+    """The rules for one `output_type` of a model task. `joint_within` names the columns that a sample holds fixed."""
+
+    ids: Values
+    is_required: bool
+    minimum: float | None
+    maximum: float | None
+    whole_numbers: bool
+    fewest_samples: int
+    most_samples: int | None
+    longest_id: int | None
+    ids_are_text: bool
+    joint_within: tuple[str, ...] | None
+
+
+@dataclass(frozen=True)
+class ModelTask:
+    """Tasks that share their allowed values and output types. `units` gives each target's, such as `count`."""
+
+    task_ids: Mapping[str, Values]
+    output_types: Mapping[str, OutputType]
+    units: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Round:
+    """Rounds with the same rules: their `ids`, and the `column` that repeats a file's id, if one does."""
+
+    ids: tuple[str, ...]
+    column: str | None
+    model_tasks: tuple[ModelTask, ...]
+    due: Mapping[str, Any]
+
+    @property
+    def task_columns(self) -> list[str]:
+        return list(dict.fromkeys(name for task in self.model_tasks for name in task.task_ids))
+
+    def window(self, round_id: str) -> tuple[date, date] | None:
+        """The first and last day on which the hub takes files for the round."""
+        try:
+            if "relative_to" not in self.due:
+                return date.fromisoformat(self.due["start"]), date.fromisoformat(self.due["end"])
+            day = date.fromisoformat(round_id)
+            return day + timedelta(self.due["start"]), day + timedelta(self.due["end"])
+        except (KeyError, TypeError, ValueError):
+            return None
+
+
+@dataclass(frozen=True)
+class Hub:
+    """A copy of a hub's repository, or at least of its configuration."""
+
+    folder: Path
+    rounds: tuple[Round, ...]
+    file_formats: tuple[str, ...]
+    metadata_schema: Mapping[str, Any] | None
+
+    def round_for(self, round_id: str) -> Round | None:
+        return next((each for each in self.rounds if round_id in each.ids), None)
+
+    def schema(self, round_: Round) -> pl.Schema:
+        """A round's columns. Their types hold for the whole hub, so that its files can be opened as one data set."""
+        tasks = [task for each in self.rounds for task in each.model_tasks]
+        outputs = [output for task in tasks for output in task.output_types.values()]
+        ids = [value for output in outputs for value in output.ids.allowed]
+        return pl.Schema(
+            {
+                **{
+                    name: _type_of([value for task in tasks for value in task.task_ids.get(name, Values()).allowed])
+                    for name in round_.task_columns
+                },
+                "output_type": pl.String(),
+                "output_type_id": pl.String() if any(output.ids_are_text for output in outputs) else _type_of(ids),
+                "value": pl.Int32() if all(output.whole_numbers for output in outputs) else pl.Float64(),
+            }
+        )
+
+
+def read_hub(folder: str | Path) -> Hub:
+    """The hub whose `tasks.json` is in `folder`, or in its `hub-config`."""
+    folder = Path(folder)
+    config = next((place for place in (folder / "hub-config", folder) if (place / "tasks.json").is_file()), None)
+    if config is None:
+        raise InputError(f"{folder}: there is no hub-config/tasks.json. Give the folder of a copy of the hub.")
+    try:
+        rounds = tuple(_round(each) for each in _read_json(config / "tasks.json")["rounds"])
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{config / 'tasks.json'}: not a hubverse task list ({type(error).__name__}: {error}). "
+            "Update your copy of the hub."
+        ) from None
+    return Hub(
+        folder=config.parent if config.name == "hub-config" else config,
+        rounds=rounds,
+        file_formats=tuple(_read_json(config / "admin.json").get("file_format", FILE_FORMATS)),
+        metadata_schema=_read_json(config / "model-metadata-schema.json") or None,
+    )
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    """The file's object, or an empty one if there is no such file."""
+    try:
+        return dict(json.loads(path.read_bytes())) if path.is_file() else {}
+    except (OSError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as JSON ({error}). Update your copy of the hub.") from None
+
+
+def _round(config: Mapping[str, Any]) -> Round:
+    tasks = tuple(_model_task(task) for task in config["model_tasks"])
+    column = config["round_id"] if config["round_id_from_variable"] else None
+    ids = {str(value) for task in tasks for value in task.task_ids[column].allowed} if column else {config["round_id"]}
+    return Round(tuple(sorted(ids)), column, tasks, config.get("submissions_due", {}))
+
+
+def _model_task(config: Mapping[str, Any]) -> ModelTask:
+    return ModelTask(
+        task_ids={name: _values(values) for name, values in config["task_ids"].items()},
+        output_types={name: _output_type(rules) for name, rules in config["output_type"].items()},
+        units={target["target_id"]: target.get("target_units", "") for target in config.get("target_metadata", [])},
+    )
+
+
+def _values(config: Mapping[str, Any]) -> Values:
+    def given(key: str) -> tuple[Any, ...]:
+        return tuple(value for value in config.get(key) or () if value not in (None, "NA"))
+
+    return Values(given("required"), given("optional"))
+
+
+def _output_type(config: Mapping[str, Any]) -> OutputType:
+    ids, samples, value = (
+        _values(config.get("output_type_id", {})),
+        config.get("output_type_id_params", {}),
+        config["value"],
+    )
+    joint = samples.get("compound_taskid_set")
+    return OutputType(
+        ids=ids,
+        is_required=bool(config.get("is_required", samples.get("is_required", ids.required))),
+        minimum=value.get("minimum"),
+        maximum=value.get("maximum"),
+        whole_numbers=value.get("type") == "integer",
+        fewest_samples=samples.get("min_samples_per_task", 1),
+        most_samples=samples.get("max_samples_per_task"),
+        longest_id=samples.get("max_length"),
+        ids_are_text=samples.get("type") == "character",
+        joint_within=None if joint is None else tuple(joint),
+    )
+
+
+def _type_of(values: list[Any]) -> pl.DataType:
+    if values and all(isinstance(value, int) for value in values):
+        return pl.Int32()
+    if values and all(isinstance(value, int | float) for value in values):
+        return pl.Float64()
+    if values and all(_ISO_DATE.fullmatch(str(value)) for value in values):
+        return pl.Date()
+    return pl.String()

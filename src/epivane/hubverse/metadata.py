@@ -1,0 +1,84 @@
+"""A model's metadata file: finding it, checking it against the hub's schema, and filling it in."""
+
+import json
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import yaml
+from jsonschema import Draft202012Validator
+
+from epivane.data.errors import InputError
+from epivane.hubverse.hub import Hub
+from epivane.hubverse.problems import Problem
+
+FOLDER = "model-metadata"
+SUFFIXES = (".yml", ".yaml")
+
+_ABOUT_THE_METHOD = {
+    "license": "CC-BY-4.0",
+    "designated_model": False,
+    "data_inputs": "NHSN hospital admissions and NSSP emergency visits, with their past releases.",
+    "methods": "Epivane: statistical models pooled across states, with a correction for late reports.",
+    "methods_long": (
+        "Forecasts made with the Epivane toolkit. The newest weeks are corrected for late reports, by each place's "
+        "pattern in past releases. Models are pooled across places and refitted for every round."
+    ),
+    "ensemble_of_models": True,
+    "ensemble_of_hub_models": False,
+}
+
+
+def metadata_files(root: Path, model_id: str) -> list[Path]:
+    return [path for suffix in SUFFIXES if (path := root / FOLDER / f"{model_id}{suffix}").is_file()]
+
+
+def read_metadata(path: Path) -> dict[str, Any]:
+    try:
+        # Through JSON, so that a date is the text that the hubs' schemas expect.
+        content = json.loads(json.dumps(yaml.safe_load(path.read_bytes()), default=str))
+    except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
+        raise InputError(f"{path}: cannot be read as YAML ({' '.join(str(error).split())}). Mend the file.") from None
+    if not isinstance(content, dict):
+        raise InputError(f'{path}: is not a list of fields. Write one on each line, such as team_name: "Our team".')
+    return content
+
+
+def check_metadata(fields: Mapping[str, Any], model_id: str, hub: Hub) -> Iterator[Problem]:
+    named = f"{fields.get('team_abbr')}-{fields.get('model_abbr')}"
+    if named != model_id:
+        yield Problem("metadata", f"team_abbr and model_abbr give {named}, but the file is named for {model_id}.")
+    validator = Draft202012Validator(
+        dict(hub.metadata_schema or {}), format_checker=Draft202012Validator.FORMAT_CHECKER
+    )
+    for error in sorted(validator.iter_errors(dict(fields)), key=lambda error: error.json_path):
+        field = error.json_path.removeprefix("$").removeprefix(".")
+        if error.instance is None:
+            yield Problem("metadata", f"{field} is blank. Fill it in.")
+        elif error.validator == "maxLength":
+            yield Problem("metadata", f"{field} may have at most {error.validator_value} characters. Shorten it.")
+        else:
+            yield Problem("metadata", f"{field or 'fields'}: {error.message}. See model-metadata-schema.json.")
+
+
+def complete_metadata(given: Mapping[str, Any], model_id: str, hub: Hub) -> dict[str, Any]:
+    """The team's fields, with what Epivane knows about the model added. What only the team knows stays blank."""
+    team, model = model_id.split("-")
+    known = {
+        "team_name": team,
+        "team_abbr": team,
+        "model_name": model,
+        "model_abbr": model,
+        "model_version": version("epivane"),
+        "model_contributors": [dict.fromkeys(("name", "affiliation", "email"))],
+        "website_url": None,
+        **_ABOUT_THE_METHOD,
+    }
+    schema = hub.metadata_schema or {}
+    accepted = {name: value for name, value in known.items() if name in schema.get("properties", known)}
+    return accepted | {name: None for name in schema.get("required", ()) if name not in accepted} | dict(given)
+
+
+def metadata_text(fields: Mapping[str, Any]) -> str:
+    return yaml.safe_dump(dict(fields), sort_keys=False, allow_unicode=True, width=120)

@@ -1,0 +1,108 @@
+"""Writing a forecast into a copy of a hub, with the name, the types and the metadata file that the hub asks for."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+
+from epivane.data.atomic import atomic_path
+from epivane.data.errors import InputError, listed, require_choice, warn
+from epivane.data.forecasts import HUB_SCHEMA, TASK
+from epivane.data.result import Result
+from epivane.hubverse import metadata as model_metadata
+from epivane.hubverse.hub import FILE_FORMATS, Hub, Round, read_hub
+from epivane.hubverse.names import OUTPUT_FOLDER, check_model_id
+from epivane.hubverse.problems import Problem
+from epivane.hubverse.validation import check_table, unknown_round
+
+
+def write_submission(
+    forecast: pl.DataFrame | Result,
+    hub: str | Path,
+    *,
+    model_id: str,
+    metadata: str | Path | None = None,
+    file_format: str = "csv",
+) -> Path:
+    """Write `model-output/<model_id>/<reference date>-<model_id>.csv` in the folder `hub`, and return its path.
+
+    `forecast` has the hubs' eight columns, for one reference date. Nothing is written unless it passes the hub's
+    checks. `metadata` is a YAML file of the team's own fields; the rest are filled in. Without it, the model's
+    metadata file is left as it is, or started if the hub has none.
+    """
+    rules = read_hub(hub)
+    require_choice("file format", file_format, [name for name in FILE_FORMATS if name in rules.file_formats])
+    _refuse(check_model_id(model_id, rules), "--model-id")
+    table = forecast.table if isinstance(forecast, Result) else forecast
+    round_id, round_ = _round_of(table, rules)
+    table = _samples_as_asked(_places_of(table.select(HUB_SCHEMA.names()), round_), round_)
+    path = rules.folder / OUTPUT_FOLDER / model_id / f"{round_id}-{model_id}.{file_format}"
+    _refuse(check_table(table.lazy(), rules, round_, round_id), path.name)
+    _write_metadata(rules, model_id, None if metadata is None else Path(metadata))
+    table = table.cast(rules.schema(round_))
+    with atomic_path(path) as scratch:
+        if file_format == "csv":
+            table.write_csv(scratch, float_scientific=False)
+        else:
+            table.write_parquet(scratch)
+    for twin in (path.with_suffix(f".{other}") for other in FILE_FORMATS if other != file_format):
+        if twin.exists():
+            warn(f"{twin} is for the same round, and the hub takes one file. Delete one of them.")
+    return path
+
+
+def _round_of(table: pl.DataFrame, hub: Hub) -> tuple[str, Round]:
+    if absent := [name for name in HUB_SCHEMA if name not in table.columns]:
+        raise InputError(f"The forecast has no column {listed(absent)}. It needs {', '.join(HUB_SCHEMA)}.")
+    days = table["reference_date"].cast(pl.String).unique().sort().to_list()
+    if len(days) != 1:
+        raise InputError(f"A submission is for one reference date, and this table has {len(days)}. Write one for each.")
+    round_ = hub.round_for(days[0])
+    if round_ is None:
+        raise InputError(f"{hub.folder}: {unknown_round(days[0], hub).message}")
+    if set(round_.task_columns) != set(TASK):
+        raise InputError(f"{hub.folder}: its tasks are named by {listed(round_.task_columns)}. Choose a forecast hub.")
+    return days[0], round_
+
+
+def _places_of(table: pl.DataFrame, round_: Round) -> pl.DataFrame:
+    """Without the places that the hub does not list, such as the small territories that NHSN covers."""
+    known = {place for task in round_.model_tasks for place in task.task_ids["location"].allowed}
+    others = sorted(set(table["location"].drop_nulls()) - known)
+    kept = table.filter(pl.col("location").is_in(others).not_().fill_null(True))
+    if kept.is_empty():
+        return table
+    if others:
+        warn(f"The hub does not list location {listed(others)}, so the submission leaves them out.")
+    return kept
+
+
+def _samples_as_asked(table: pl.DataFrame, round_: Round) -> pl.DataFrame:
+    """With no more samples than the hub takes, and in whole numbers where it asks for them, as FluSight does."""
+    for task in round_.model_tasks:
+        if rules := task.output_types.get("sample"):
+            chosen = (pl.col("output_type") == "sample") & pl.col("target").is_in(task.task_ids["target"].allowed)
+            if rules.most_samples:
+                table = table.filter(~chosen | (pl.int_range(pl.len()).over("output_type", *TASK) < rules.most_samples))
+            if rules.whole_numbers:
+                table = table.with_columns(value=pl.when(chosen).then(pl.col("value").round()).otherwise("value"))
+    return table
+
+
+def _write_metadata(hub: Hub, model_id: str, given: Path | None) -> None:
+    existing = model_metadata.metadata_files(hub.folder, model_id)
+    if existing and given is None:
+        return
+    path = existing[0] if existing else hub.folder / model_metadata.FOLDER / f"{model_id}.yml"
+    fields = model_metadata.complete_metadata(model_metadata.read_metadata(given) if given else {}, model_id, hub)
+    if given:
+        _refuse(model_metadata.check_metadata(fields, model_id, hub), str(given))
+    with atomic_path(path) as scratch:
+        scratch.write_text(model_metadata.metadata_text(fields), encoding="utf-8", newline="\n")
+    if not given:
+        warn(f"Started {path}. Fill in its blank fields and check its description before you submit.")
+
+
+def _refuse(problems: Iterable[Problem], name: str) -> None:
+    if messages := [problem.located(name, header_line=False) for problem in problems]:
+        raise InputError("\n".join([*messages, "The hub would refuse this, so nothing was written."]))

@@ -1,0 +1,125 @@
+"""The hubs' target data: NHSN's, NSSP's and NCHS's own series, often with every past release."""
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES, SIGNALS
+from epivane.data.errors import listed, warn
+from epivane.data.forecasts import parse_target
+from epivane.data.pathogens import pathogen_name
+from epivane.data.references import POPULATION
+from epivane.sources.layout import Layout, Rows
+from epivane.sources.publishers import nchs, nhsn, nssp
+from epivane.sources.tables.table import Table
+
+_WEEK = ("target_end_date", "date")
+_VALUE = ("observation", "oracle_value", "value")
+_SOURCES = {"admissions": nhsn.SOURCE, "ed_visits": nssp.SOURCE, "deaths": nchs.SOURCE}
+_SCENARIO_TARGETS = {"inc hosp": "admissions", "inc death": "deaths"}
+_COVID_SCENARIO_AGES = {"0-130", "0-64", "65-130"}
+_SATURDAY_TO_WEDNESDAY = 4
+
+
+def _is_target_data(table: Table) -> bool:
+    is_forecast = table.find("reference_date", "origin_date", "forecast_date")
+    return table.has("location", "target") and bool(table.find(*_WEEK) and table.find(*_VALUE)) and not is_forecast
+
+
+def _is_scenario_data(table: Table) -> bool:
+    return _is_target_data(table) and table.text("target").is_in(list(_SCENARIO_TARGETS)).any()
+
+
+def _is_covid_scenario_data(table: Table) -> bool:
+    """The Scenario Modeling Hub's targets do not name their virus, but only COVID-19's split the ages at 65 alone."""
+    if not (_is_scenario_data(table) and table.has("age_group")) or table.options.pathogen:
+        return False
+    return set(table.text("age_group").unique()) == _COVID_SCENARIO_AGES
+
+
+def _read_forecast_targets(table: Table) -> Rows:
+    names = table.text("target")
+    parsed = {name: parse_target(name) for name in names.drop_nulls().unique()}
+    targets = {name: target for name, target in parsed.items() if target and target.signal in SIGNALS}
+    frame = _series(_of_targets(table, list(targets)))
+    frame = frame.with_columns(
+        signal=pl.col("target").replace_strict({name: target.signal for name, target in targets.items()}),
+        pathogen=pl.col("target").replace_strict({name: pathogen_name(t.pathogen) for name, t in targets.items()}),
+    )
+    return nhsn.without_voluntary_weeks(nssp.without_false_zeros(_with_source(frame)))
+
+
+def _read_scenario_targets(table: Table, pathogen: str | None = None) -> Rows:
+    frame = _series(_of_targets(table, list(_SCENARIO_TARGETS)))
+    frame = frame.with_columns(signal=pl.col("target").replace_strict(_SCENARIO_TARGETS))
+    if virus := pathogen or table.options.pathogen:
+        frame = frame.with_columns(pathogen=pl.lit(pathogen_name(virus)))
+    return nhsn.without_voluntary_weeks(_with_source(frame))
+
+
+def _read_flusight_admissions(table: Table) -> Rows:
+    frame = _series(table).with_columns(signal=pl.lit("admissions"), pathogen=pl.lit("flu"))
+    return nhsn.without_voluntary_weeks(frame)
+
+
+def _of_targets(table: Table, targets: list[str]) -> Table:
+    names = table.text("target")
+    keep = names.is_in(targets).fill_null(False)
+    others = listed(names.filter(~keep).fill_null("a blank").unique().sort())
+    if not keep.any():
+        raise table.error(f'no target is a weekly series ({others}). Name them as in "wk inc covid hosp".')
+    if not keep.all():
+        warn(f"{table.name}: left out {(~keep).sum():,} rows whose target is not a weekly series ({others}).")
+    return table.filter(keep)
+
+
+def _series(table: Table) -> pl.DataFrame:
+    frame = table.places("location").with_columns(
+        date=table.dates(*_WEEK), value=table.numbers(*_VALUE), flag=table.flags(*_VALUE), line=table.lines, days=7
+    )
+    if table.has("target"):
+        frame = frame.with_columns(target=table.text("target"))
+    if table.has("age_group"):
+        ages = table.text("age_group").replace("0-130", ALL_AGES).str.replace(r"-130$", "+")
+        frame = frame.with_columns(age_group=ages.fill_null(ALL_AGES))
+    if table.has("as_of"):
+        frame = _dated_when_published(frame.with_columns(as_of=table.dates("as_of")), table)
+    if table.has("oracle_value"):  # Oracle output repeats each value for every horizon and output type.
+        frame = frame.unique([name for name in frame.columns if name != "line"], keep="first", maintain_order=True)
+    return frame
+
+
+def _dated_when_published(frame: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """FluSight names a release for its last Saturday, though no week is published before the Wednesday after it."""
+    as_of = pl.col("as_of")
+    frame = frame.with_columns(early=(as_of == pl.col("date").max().over("as_of")) & (as_of.dt.weekday() == 6))
+    if frame["early"].any():
+        warn(f"{table.name}: releases named for their own last Saturday count as published on the Wednesday after.")
+    late = as_of + pl.duration(days=_SATURDAY_TO_WEDNESDAY)
+    return frame.with_columns(as_of=pl.when("early").then(late).otherwise(as_of)).drop("early")
+
+
+def _with_source(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(source=pl.col("signal").replace_strict(_SOURCES, default="hub")).drop("target")
+
+
+def _is_locations(table: Table) -> bool:
+    return table.has("abbreviation", "location", "location_name", "population") and not table.find("age_group", *_WEEK)
+
+
+def _read_locations(table: Table) -> Rows:
+    people = table.numbers("population", whole=True)
+    table = table.filter(people.is_not_null())
+    return Rows(references={POPULATION: table.places("location").select("location", population=people.drop_nulls())})
+
+
+LAYOUTS = (
+    Layout("COVID-19 Scenario Hub target data", _is_covid_scenario_data, lambda t: _read_scenario_targets(t, "covid")),
+    Layout("Scenario Hub target data", _is_scenario_data, _read_scenario_targets),
+    Layout("hub target data", _is_target_data, _read_forecast_targets),
+    Layout(
+        "FluSight admissions",
+        lambda table: table.has("date", "location", "location_name", "value", "weekly_rate"),
+        _read_flusight_admissions,
+        source=nhsn.SOURCE,
+    ),
+    Layout("hub locations", _is_locations, _read_locations),
+)
