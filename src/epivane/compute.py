@@ -102,7 +102,7 @@ def _on_cluster(
         held = client.submit(_Sealed(shared).open, pure=False)
         futures = {client.submit(_Sealed((function, task)).call, held, pure=False): i for i, task in enumerate(tasks)}
         try:
-            for future in dask.as_completed(futures):
+            for future in dask.as_completed(futures, loop=client.loop):
                 yield futures.pop(future), future.result()
         except (dask.KilledWorker, dask.CancelledError, dask.comm.CommClosedError) as error:
             raise EpivaneError(

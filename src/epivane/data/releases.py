@@ -13,31 +13,29 @@ from epivane.data.rescaling import on_newest_scale
 
 # Months of different lengths belong to one series, so spans ignore `days` beyond its kind.
 SPAN_KEY = [*SERIES[:-1], "period"]
-PERIOD = pl.col("days").clip(upper_bound=28).alias("period")
-
-
-def spans(rows: pl.DataFrame, by: Sequence[str] = ("as_of",)) -> pl.DataFrame:
-    """The `first` and `last` date of each series in each release."""
-    return rows.group_by(*SERIES[:-1], PERIOD, *by).agg(first=pl.col("date").min(), last=pl.col("date").max())
+_PERIOD = pl.col("days").clip(upper_bound=28).alias("period")
+_RELEASE = ["source", "signal", "pathogen", "location_type", "as_of"]
+_ROW_ORDER = [*SERIES[:-1], "date", "days"]
 
 
 def view(rows: pl.DataFrame) -> pl.DataFrame:
     """One value for each series and date, from the newest release that spans it."""
     if rows["as_of"].n_unique() <= 1:
-        return rows.sort(*SERIES[:-1], "date", "days")
-    speaking = speaking_spans(spans(rows))
-    rows = rows.filter(pl.col("as_of").is_in(speaking["as_of"].unique().implode())).with_columns(PERIOD)
-    rows = rows.join(speaking.select(*SPAN_KEY, "as_of"), on=[*SPAN_KEY, "as_of"], how="semi")
-    current = on_newest_scale(_not_superseded(rows, speaking, SPAN_KEY, "as_of"), rows)
-    return current.select(SCHEMA.names()).sort(*SERIES[:-1], "date", "days")
+        return rows.sort(_ROW_ORDER)
+    rows, all_spans = _numbered(rows, ["as_of"])
+    current = _not_superseded(rows, all_spans, ["series"], "as_of")
+    return on_newest_scale(current, rows, all_spans).select(SCHEMA.names()).sort(_ROW_ORDER)
+
+
+def spans(rows: pl.DataFrame) -> pl.DataFrame:
+    """The `first` and `last` date of each series in each release."""
+    return _numbered(rows, ["as_of"])[1].drop("span", "series")
 
 
 def speaking_spans(all_spans: pl.DataFrame) -> pl.DataFrame:
-    """The spans that the next span of their series does not wholly cover: the only ones that a view needs to read."""
-    ordered = all_spans.sort("as_of", maintain_order=True)
-    following = [pl.col(end).shift(-1).over(SPAN_KEY) for end in ("first", "last")]
-    covered = (following[0] <= pl.col("first")) & (following[1] >= pl.col("last"))
-    return ordered.filter(~covered.fill_null(False))
+    """The spans that the next of their series does not wholly cover: the only ones that a view needs to read."""
+    covered = (pl.col("next_first") <= pl.col("first")) & (pl.col("next_last") >= pl.col("last"))
+    return _with_next(all_spans, SPAN_KEY, "as_of").filter(~covered.fill_null(False))
 
 
 def merge_imports(imports: Sequence[pl.DataFrame]) -> pl.DataFrame:
@@ -51,40 +49,68 @@ def merge_imports(imports: Sequence[pl.DataFrame]) -> pl.DataFrame:
 
 def settle_same_day(rows: pl.DataFrame) -> pl.DataFrame:
     """`merge_imports` for rows that carry their import's `turn`."""
-    release = ["source", "signal", "pathogen", "location_type", "as_of"]
-    turns = rows.group_by(release).agg(turns=pl.col("turn").n_unique())
-    contested = turns.filter(pl.col("turns") > 1)
-    if contested.is_empty():
+    run, runs = _runs(rows, [*_RELEASE, "turn"])
+    contested = runs.select(pl.col("turn").n_unique().over(_RELEASE) > 1).to_series()
+    if not contested.any():
         return rows.drop("turn")
-    rivals = rows.join(contested, on=release, how="semi", maintain_order="left").with_columns(PERIOD)
-    key = [*SPAN_KEY, "as_of"]
-    winners = _not_superseded(_share_flags(rivals, key), spans(rivals, ("as_of", "turn")), key, "turn")
-    unrivalled = rows.join(contested, on=release, how="anti", maintain_order="left")
-    return pl.concat([part.select(SCHEMA.names()) for part in (unrivalled, winners.sort(*key, "date"))])
+    is_rival = contested.gather(run)
+    rivals, all_spans = _numbered(rows.filter(is_rival), ["as_of", "turn"])
+    winners = _not_superseded(_share_flags(rivals), all_spans, ["series", "as_of"], "turn").sort("span", "date")
+    return pl.concat([part.select(SCHEMA.names()) for part in (rows.filter(~is_rival), winners)])
 
 
-def _share_flags(rivals: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    """A table of many releases repeats a release's rounded values without their flags: keep the flags."""
-    flagged = rivals.filter(pl.col("flag").is_not_null()).sort("turn").unique([*key, "date"], keep="last")
-    twins = rivals.join(flagged.select(*key, "date", "value", "flag"), on=[*key, "date"], how="left", suffix="_twin")
-    same = pl.col("value").is_close(pl.col("value_twin"), rel_tol=1e-3)
-    return twins.with_columns(flag=pl.col("flag").fill_null(pl.when(same).then("flag_twin")))
+def _runs(rows: pl.DataFrame, key: list[str]) -> tuple[pl.Series, pl.DataFrame]:
+    """Each row's run of consecutive rows with equal `key`, and the first row of each run.
+
+    Releases arrive sorted, so runs are few, and comparing neighbours is ten times quicker than hashing text.
+    """
+    starts = rows.select(pl.any_horizontal(pl.col(key).ne_missing(pl.col(key).shift()))).to_series()
+    return (starts.cum_sum() - 1).alias("run"), rows.filter(starts).select(key)
+
+
+def _numbered(rows: pl.DataFrame, by: list[str]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows with the numbers of their `series` and `span`, and the spans in that order, one for each `by`."""
+    rows = rows.with_columns(_PERIOD)
+    run, runs = _runs(rows, [*SPAN_KEY, *by])
+    runs = runs.with_columns(series=pl.struct(SPAN_KEY).rank("dense"))
+    runs = runs.with_columns(span=pl.struct("series", *by).rank("dense") - 1)
+    rows = rows.with_columns(runs["series"].gather(run), runs["span"].gather(run))
+    ends = rows.group_by("span").agg(first=pl.col("date").min(), last=pl.col("date").max())
+    return rows, runs.unique("span").join(ends, on="span").sort("span")
+
+
+def _with_next(all_spans: pl.DataFrame, key: list[str], order: str) -> pl.DataFrame:
+    following = pl.col("first", "last").shift(-1).over(key).name.prefix("next_")
+    return all_spans.sort(order, maintain_order=True).with_columns(following)
 
 
 def _not_superseded(rows: pl.DataFrame, all_spans: pl.DataFrame, key: list[str], order: str) -> pl.DataFrame:
     """The rows whose date no span of the same `key` and a higher `order` holds."""
-    newest = rows.filter(pl.col(order) == pl.col(order).max().over(*key, "date"))
-    # Only a date inside the hull of the later spans can be in one of them, and few are: test just those one by one.
-    hulls = all_spans.sort(order, descending=True).select(
-        *key,
-        order,
-        hull_first=pl.col("first").cum_min().shift().over(key),
-        hull_last=pl.col("last").cum_max().shift().over(key),
+    # The next span settles nearly every row, and the hull of all later spans nearly all of the rest.
+    all_spans = _with_next(all_spans, key, order).with_columns(
+        hull_first=pl.col("next_first").cum_min(reverse=True).over(key),
+        hull_last=pl.col("next_last").cum_max(reverse=True).over(key),
     )
-    in_doubt = newest.join(hulls, on=[*key, order]).filter(pl.col("date").is_between("hull_first", "hull_last"))
+    by_span = all_spans.sort("span")
+
+    def inside(rows: pl.DataFrame, kind: str) -> pl.Series:
+        first, last = (by_span[f"{kind}_{end}"].gather(rows["span"]) for end in ("first", "last"))
+        return ((rows["date"] >= first) & (rows["date"] <= last)).fill_null(False)
+
+    rows = rows.filter(~inside(rows, "next"))
     superseded = (
-        in_doubt.select(*key, "date", order)
+        rows.filter(inside(rows, "hull"))
+        .select(*key, "span", "date", order)
         .join(all_spans.select(*key, "first", "last", later=order), on=key)
         .filter(pl.col("later") > pl.col(order), pl.col("date").is_between("first", "last"))
     )
-    return newest.join(superseded, on=[*key, "date"], how="anti")
+    return rows.join(superseded, on=["span", "date"], how="anti") if superseded.height else rows
+
+
+def _share_flags(rivals: pl.DataFrame) -> pl.DataFrame:
+    """A table of many releases repeats a release's rounded values without their flags: keep the flags."""
+    cell = ["series", "as_of", "date"]
+    flagged = rivals.filter(pl.col("flag").is_not_null()).sort("turn").unique(cell, keep="last")
+    twins = rivals.join(flagged.select(*cell, "value", "flag"), on=cell, how="left", suffix="_twin")
+    same = pl.col("value").is_close(pl.col("value_twin"), rel_tol=1e-3)
+    return twins.with_columns(flag=pl.col("flag").fill_null(pl.when(same).then("flag_twin")))

@@ -17,16 +17,17 @@ from epivane.data.atomic import flush
 from epivane.data.columns import SERIES
 from epivane.data.errors import StoreError
 from epivane.data.reading import Reading
-from epivane.data.releases import spans
+from epivane.data.releases import SPAN_KEY, spans
 from epivane.store.format import FORMAT, refuse_newer
 
 IMPORTS = "imports"
 FEED = ["source", "signal", "pathogen", "location_type"]
+RELEASE = [*FEED, "as_of"]
 """The columns by which a manifest sums up its rows."""
 
 _MANIFEST = "import.json"
 _FOLDER_NAME = re.compile(r"(\d{6,})-([0-9a-f]{24})")
-_MANIFEST_KEYS = {"format", "name", "layout", "imported_at", "feeds", "references", "files"}
+_MANIFEST_KEYS = {"format", "name", "layout", "imported_at", "releases", "references", "files"}
 
 
 class Damaged(StoreError):
@@ -95,7 +96,7 @@ def new_import(store: Path, number: int, reading: Reading) -> Import:
 
 
 def short_digest(reading: Reading) -> str:
-    return hashlib.sha256(reading.digest.encode()).hexdigest()[:24]
+    return _fingerprint(reading.digest)
 
 
 def write_import(folder: Path, reading: Reading) -> None:
@@ -114,7 +115,7 @@ def write_import(folder: Path, reading: Reading) -> None:
         "imported_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "simulated": reading.observations.simulated,
         "rows": len(reading.observations),
-        "feeds": _feeds(reading.observations.frame),
+        "releases": _releases(reading.observations.frame),
         "references": {kind: table.height for kind, table in reading.observations.references.items()},
         "files": checksums,
     }
@@ -126,21 +127,32 @@ def _tables(reading: Reading) -> Iterator[tuple[str, pl.DataFrame]]:
     # A file for each type of place, so that a view of the states never opens the far larger county rows.
     for (location_type,), rows in reading.observations.frame.partition_by("location_type", as_dict=True).items():
         yield f"observations-{location_type}.parquet", rows.sort("as_of", *SERIES, "date")
-        yield f"spans-{location_type}.parquet", spans(rows).sort("as_of", *SERIES[:-1])
+        yield f"spans-{location_type}.parquet", spans(rows)
     for kind, table in reading.observations.references.items():
         yield f"reference-{kind}.parquet", table
 
 
-def _feeds(rows: pl.DataFrame) -> list[dict[str, Any]]:
+def _releases(rows: pl.DataFrame) -> list[dict[str, Any]]:
+    """A summary of each release of each feed: enough for `status`, and to see that a later release covers it."""
     reported = pl.col("date").filter(pl.col("value").is_not_null())
-    summary = rows.group_by(FEED).agg(
-        releases=pl.col("as_of").unique().sort(),
-        places=pl.col("location").n_unique(),
-        first_date=reported.min(),
-        last_date=reported.max(),
-        rows=pl.len(),
+    sizes = rows.group_by(RELEASE).agg(
+        places=pl.col("location").n_unique(), first_date=reported.min(), last_date=reported.max(), rows=pl.len()
     )
-    return summary.sort(FEED).to_dicts()
+    shapes = (
+        spans(rows)
+        .group_by(RELEASE)
+        .agg(
+            starts=pl.concat_str(*SPAN_KEY, "first", separator="\t").sort().str.join("\n"),
+            earliest_end=pl.col("last").min(),
+            latest_end=pl.col("last").max(),
+        )
+    )
+    summaries = sizes.join(shapes, on=RELEASE).sort(RELEASE).to_dicts()
+    return [{**summary, "starts": _fingerprint(summary["starts"])} for summary in summaries]
+
+
+def _fingerprint(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -1,9 +1,10 @@
 """Reading from the store only the releases that a question needs."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import polars as pl
@@ -11,22 +12,24 @@ import polars as pl
 from epivane.data.columns import ALL_AGES, SCHEMA
 from epivane.data.references import References
 from epivane.data.releases import settle_same_day, speaking_spans
-from epivane.store.imports import FEED, Import
+from epivane.store.imports import FEED, RELEASE, Import
 
-_RELEASE = [*FEED, "as_of"]
+Release = tuple[Any, ...]
+"""The values of `RELEASE`, with the day as text."""
 
 
-@dataclass(frozen=True)
-class _File:
-    """The rows of one type of place in one import."""
+@dataclass(frozen=True, eq=False)
+class _Held:
+    """One release of one feed in one import."""
 
+    release: Release
     entry: Import
-    location_type: str
-    releases: set[tuple[Any, ...]]
-    """Those of its releases that were asked for, each as the values of `_RELEASE`."""
+    summary: dict[str, Any]
 
-    def content(self, table: str) -> bytes:
-        return self.entry.content(f"{table}-{self.location_type}.parquet")
+    def covers(self, earlier: "_Held") -> bool:
+        """Whether the summaries alone show that this release spans all that `earlier` does."""
+        mine, theirs = self.summary, earlier.summary
+        return bool(mine["starts"] == theirs["starts"] and mine["earliest_end"] >= theirs["latest_end"])
 
 
 def load_rows(
@@ -37,21 +40,26 @@ def load_rows(
     With `recent`, only the releases that the view as of `day` draws on, and the all-age rows of each feed's `recent`
     newest ones.
     """
-    files = _files(imports, chosen, day)
-    if not files:
-        return SCHEMA.to_frame()
-    whole = set().union(*(file.releases for file in files))
-    history: set[tuple[Any, ...]] = set()
-    if recent is not None:
-        history = _newest(whole, recent)
-        whole &= _speaking(files, chosen, day)
-    scans = [
-        pl.scan_parquet(file.content("observations"))
-        .filter(_is_in(file.releases & whole) | (_is_in(file.releases & history) & (pl.col("age_group") == ALL_AGES)))
-        .with_columns(turn=pl.lit(file.entry.number, pl.Int32))
-        for file in files
-        if not file.releases.isdisjoint(whole) or not file.releases.isdisjoint(history)
+    held = [
+        _Held(tuple(summary[column] for column in RELEASE), entry, summary)
+        for entry in imports
+        for summary in entry.manifest["releases"]
+        if summary["as_of"] <= str(day or date.max) and all(summary[name] in chosen[name] for name in chosen)
     ]
+    if not held:
+        return SCHEMA.to_frame()
+    whole = {each.release for each in held}
+    history: set[Release] = set()
+    if recent is not None:
+        history = {(*feed, day) for feed, days in _by_feed(whole).items() for day in days[::-1][:recent]}
+        whole &= _speaking(held)
+    scans = []
+    for (entry, location_type), releases in _by_file(e for e in held if e.release in whole or e.release in history):
+        wanted = _only(entry, location_type, releases & whole)
+        if releases - whole:
+            wanted |= _only(entry, location_type, releases - whole) & (pl.col("age_group") == ALL_AGES)
+        scan = pl.scan_parquet(entry.content(f"observations-{location_type}.parquet"))
+        scans.append(scan.filter(wanted).with_columns(turn=pl.lit(entry.number, pl.Int32)))
     return settle_same_day(pl.concat(scans).collect())
 
 
@@ -63,42 +71,41 @@ def load_references(imports: Sequence[Import]) -> References:
     return References(tables)
 
 
-def _files(imports: Sequence[Import], chosen: Mapping[str, list[str]], day: date | None) -> list[_File]:
-    files = []
-    for entry in imports:
-        releases = defaultdict(set)
-        for feed in entry.manifest["feeds"]:
-            if all(feed[column] in values for column, values in chosen.items()):
-                for released in map(date.fromisoformat, feed["releases"]):
-                    if day is None or released <= day:
-                        releases[feed["location_type"]].add((*(feed[column] for column in FEED), released))
-        files += [_File(entry, location_type, held) for location_type, held in releases.items()]
-    return files
+def _speaking(held: Sequence[_Held]) -> set[Release]:
+    """The releases that a view draws on, found from the manifests and the tables of spans without opening a row."""
+    ordered = sorted(held, key=lambda each: each.release)
+    covered = {earlier for earlier, later in pairwise(ordered) if later.covers(earlier)}
+    spans = [
+        pl.scan_parquet(entry.content(f"spans-{location_type}.parquet")).filter(_only(entry, location_type, releases))
+        for (entry, location_type), releases in _by_file(each for each in held if each not in covered)
+    ]
+    speaking = speaking_spans(pl.concat(spans).collect()).select(RELEASE).unique()
+    return set(speaking.cast(pl.String).iter_rows())
 
 
-def _by_feed(releases: set[tuple[Any, ...]]) -> dict[tuple[Any, ...], list[date]]:
+def _by_file(held: Iterable[_Held]) -> Iterable[tuple[tuple[Import, str], set[Release]]]:
+    files = defaultdict(set)
+    for each in held:
+        files[each.entry, each.summary["location_type"]].add(each.release)
+    return files.items()
+
+
+def _by_feed(releases: set[Release]) -> dict[Release, list[str]]:
     days = defaultdict(list)
     for *feed, released in sorted(releases):
         days[tuple(feed)].append(released)
     return days
 
 
-def _newest(releases: set[tuple[Any, ...]], count: int) -> set[tuple[Any, ...]]:
-    return {(*feed, released) for feed, days in _by_feed(releases).items() for released in days[::-1][:count]}
-
-
-def _speaking(files: Sequence[_File], chosen: Mapping[str, list[str]], day: date | None) -> set[tuple[Any, ...]]:
-    """The releases that a view draws on, found from the small tables of spans without opening a row."""
-    tests = [pl.col(column).is_in(values) for column, values in chosen.items()]
-    scan = pl.scan_parquet([file.content("spans") for file in files])
-    # The files are in the order of import, and the sort by day is stable, so the later import still wins its day.
-    spans = scan.filter(pl.col("as_of") <= (day or date.max), *tests).collect()
-    return set(speaking_spans(spans).select(_RELEASE).unique().iter_rows())
-
-
-def _is_in(releases: set[tuple[Any, ...]]) -> pl.Expr:
-    feeds = [
-        pl.all_horizontal(pl.col("as_of").is_in(days), *(pl.col(c) == v for c, v in zip(FEED, feed, strict=True)))
+def _only(entry: Import, location_type: str, releases: set[Release]) -> pl.Expr:
+    """The test that picks `releases` out of one of an import's files."""
+    in_file = sum(summary["location_type"] == location_type for summary in entry.manifest["releases"])
+    if len(releases) in (0, in_file):
+        return pl.lit(bool(releases))
+    return pl.any_horizontal(
+        pl.all_horizontal(
+            pl.col("as_of").is_in([date.fromisoformat(day) for day in days]),
+            *(pl.col(column) == value for column, value in zip(FEED, feed, strict=True)),
+        )
         for feed, days in _by_feed(releases).items()
-    ]
-    return pl.any_horizontal(feeds) if feeds else pl.lit(False)
+    )

@@ -14,7 +14,7 @@ from epivane.store.saved import SAVED, read_saved
 _FEEDS = pl.Schema(
     {
         **dict.fromkeys(FEED, pl.String()),
-        "releases": pl.List(pl.String),
+        "as_of": pl.String(),
         "places": pl.Int64(),
         "first_date": pl.String(),
         "last_date": pl.String(),
@@ -58,8 +58,8 @@ def store_status(folder: Path, imports: Sequence[Import], today: date) -> Status
 
 
 def _feed_table(imports: Sequence[Import], today: date) -> pl.DataFrame:
-    feeds = pl.DataFrame([feed for entry in imports for feed in entry.manifest["feeds"]], schema=_FEEDS)
-    releases = pl.col("releases").explode()
+    feeds = pl.DataFrame([feed for entry in imports for feed in entry.manifest["releases"]], schema=_FEEDS)
+    releases = pl.col("as_of")
     return (
         feeds.group_by(FEED)
         .agg(
