@@ -117,7 +117,7 @@ def _infections(evidence: Evidence, known: Observations, pathogen: str, as_of: d
         skipped=evidence.unforecastable(),
         places=summaries.places_now(evidence, table, pathogen, totals.since if multiplier else None),
         rooms=summaries.rooms(table, settings.room_sizes),
-        reporting_errors=summaries.reporting_errors(evidence, outlook, value, people_in(table, populations), settings),
+        reporting_errors=summaries.reporting_errors(evidence, outlook, value, people_in(populations), settings),
         sources=sources["sources"],
         lags=sources["lags"],
         correlations=sources["correlations"],

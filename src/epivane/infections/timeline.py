@@ -91,7 +91,7 @@ def with_people(
         own = pl.when(level > 0).then((pl.col(f"level_{band}") / level).log()).otherwise(0)
         widened = level * (np.sign(z) * (own**2 + (z * log_sd) ** 2).sqrt()).exp()
         percents[f"_{band}"] = prevalence.percent_infectious(widened, factor)
-    people = people_in(rows, populations)
+    people = people_in(populations)
     rows = rows.with_columns(percent.alias(f"percent_infectious{band}") for band, percent in percents.items())
     for band in percents:
         opposite = f"_{_OPPOSITE[band[1:]]}" if band else ""
@@ -114,6 +114,7 @@ def with_people(
     )
 
 
-def people_in(rows: pl.DataFrame, populations: Mapping[str, float]) -> pl.Expr:
-    known = {place: populations.get(place) for place in rows["location"].unique()}
-    return pl.col("location").replace_strict(known, return_dtype=pl.Float64)
+def people_in(populations: Mapping[str, float]) -> pl.Expr:
+    """Each row's population; null where it is unknown."""
+    people = pl.Series(list(populations.values()), dtype=pl.Float64)
+    return pl.col("location").replace_strict(list(populations), people, default=None, return_dtype=pl.Float64)
