@@ -103,22 +103,23 @@ def hatching(outline: list[tuple[Point, Point]]) -> Iterator[list[Point]]:
                 yield [(enter, c - enter), (leave, c - leave)]
 
 
-def assemble(objects: dict[str, list[dict[str, Any]]], arcs: list[list[Point]], grid: float) -> Topology:
+def assemble(shapes: list[dict[str, Any]], arcs: list[list[Point]], grid: float) -> Topology:
     return {
         "type": "Topology",
         "transform": {"scale": [grid, grid], "translate": [0, 0]},
-        "objects": {name: {"type": "GeometryCollection", "geometries": shapes} for name, shapes in objects.items()},
+        "objects": {"places": {"type": "GeometryCollection", "geometries": shapes}},
         "arcs": [encode(arc, grid) for arc in arcs],
     }
 
 
-def state_outlines(atlas: Topology) -> Topology:
-    arcs = absolute_arcs(atlas)
+def add_arc(arcs: list[list[Point]], arc: list[Point]) -> list[int]:
+    arcs.append(arc)
+    return [len(arcs) - 1]
 
-    def add(arc: list[Point]) -> list[int]:
-        arcs.append(arc)
-        return [len(arcs) - 1]
 
+def state_outlines(atlas: Topology) -> tuple[Topology, Topology]:
+    """The states with their boxes and labels, and their hatching."""
+    arcs, strokes = absolute_arcs(atlas), []
     shapes = {state["id"]: polygons(state) for state in atlas["objects"]["states"]["geometries"]}
     states, hatches = [], []
     for code in sorted(shapes.keys() | BOXES.keys()):
@@ -126,22 +127,19 @@ def state_outlines(atlas: Topology) -> Topology:
         if code in BOXES:
             left, top = BOXES[code]
             right, bottom = left + BOX_WIDTH, top + BOX_HEIGHT
-            shape.append([add([(left, top), (right, top), (right, bottom), (left, bottom), (left, top)])])
+            shape.append([add_arc(arcs, [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)])])
             x, y = (left + right) / 2, (top + bottom) / 2
         else:
             x, y = (at + shift for at, shift in zip(centre(shape, arcs), LABEL_SHIFTS.get(code, (0, 0)), strict=True))
         states.append({"type": "MultiPolygon", "id": code, "arcs": shape, "properties": {"x": round(x), "y": round(y)}})
         lines = hatching(edges((ring for polygon in shape for ring in polygon), arcs))
-        hatches.append({"type": "MultiLineString", "id": code, "arcs": [add(line) for line in lines]})
-    return assemble({"states": states, "hatching": hatches}, arcs, STATE_GRID)
+        hatches.append({"type": "MultiLineString", "id": code, "arcs": [add_arc(strokes, line) for line in lines]})
+    return assemble(states, arcs, STATE_GRID), assemble(hatches, strokes, STATE_GRID)
 
 
-def county_outlines(atlas: Topology) -> Topology:
-    objects = {
-        name: [{key: shape[key] for key in ("type", "id", "arcs")} for shape in atlas["objects"][name]["geometries"]]
-        for name in ("counties", "states")
-    }
-    return assemble(objects, absolute_arcs(atlas), COUNTY_GRID)
+def fine_outlines(atlas: Topology, name: str) -> Topology:
+    shapes = [{key: shape[key] for key in ("type", "id", "arcs")} for shape in atlas["objects"][name]["geometries"]]
+    return assemble(shapes, absolute_arcs(atlas), COUNTY_GRID)
 
 
 def county_list(atlas: Topology) -> list[tuple[str, str, float, float]]:
@@ -172,7 +170,8 @@ def main() -> None:
         notice = NOTICE.format(version=package["version"], licence=read_member(archive, "LICENSE"))
 
     (OUTLINES / "NOTICE.txt").write_text(notice, encoding="utf-8", newline="\n")
-    for name, topology in (("states", state_outlines(states)), ("counties", county_outlines(counties))):
+    topologies = (*state_outlines(states), fine_outlines(states, "states"), fine_outlines(counties, "counties"))
+    for name, topology in zip(("states", "hatching", "borders", "counties"), topologies, strict=True):
         text = json.dumps(topology, separators=(",", ":")) + "\n"
         (OUTLINES / f"{name}.json").write_text(text, encoding="utf-8", newline="\n")
     with (PACKAGE / "data" / "counties.csv").open("w", encoding="utf-8", newline="") as file:

@@ -1,0 +1,80 @@
+"""What the weekly report shows of the data themselves: recent weeks, last week's view of them, and each feed's age."""
+
+from collections.abc import Collection
+from datetime import date
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.data.observations import Observations
+from epivane.data.panel import one_source, to_weekly
+from epivane.data.weeks import WEEK
+
+HEADLINE_SIGNALS = ("wastewater_level", "admissions", "ed_visits", "cases", "deaths")
+WEEKS_SHOWN = 104
+
+_PLACE = ["pathogen", "signal", "location"]
+_SERIES = [*_PLACE, "source", "variant"]
+_IN_ORDER = pl.col("signal").cast(pl.Enum(HEADLINE_SIGNALS))
+_LOCAL = ("county", "site")
+
+
+def headline_series(known: Observations, location: str | None) -> Observations:
+    """The all-age series that the report lists: counties and sites only if asked for, or if there is nothing larger."""
+    series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES).filter(pl.col("days") <= 7)
+    larger = series.filter(~pl.col("location_type").is_in(_LOCAL) | pl.col("location").eq_missing(location))
+    return larger if len(larger) else series
+
+
+def weekly_view(series: Observations) -> pl.DataFrame:
+    return to_weekly(one_source(series.as_of().frame))
+
+
+def recent_weeks(now: pl.DataFrame) -> pl.DataFrame:
+    """The last two years of each signal, without the empty weeks that follow a series' last value."""
+    last_reported = pl.col("date").filter(pl.col("value").is_not_null()).max()
+    recent = now.filter(
+        pl.col("date") > last_reported.over("signal") - WEEKS_SHOWN * WEEK, pl.col("date") <= last_reported.over(_PLACE)
+    )
+    return recent.sort(_IN_ORDER, "pathogen", "location", "date").select(*_PLACE, "date", "value")
+
+
+def changes_since_last_week(series: Observations, now: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Each series' newest week, beside the week that was its newest seven days ago, as seen then and as seen now.
+
+    With no release that old, the earlier week is the one before the newest, and its first report is unknown.
+    """
+    then = to_weekly(series.as_of(day - WEEK).frame)
+    earlier = _newest(then).rename({"date": "earlier_date", "value": "earlier_reported"})
+    revised = now.select(*_SERIES, earlier_date="date", earlier_revised="value")
+    return (
+        _newest(now)
+        .join(earlier, on=_SERIES, how="left")
+        .with_columns(pl.col("earlier_date").fill_null(pl.col("date") - WEEK))
+        .join(revised, on=[*_SERIES, "earlier_date"], how="left")
+        .sort(_IN_ORDER, "pathogen", "location")
+        .select(*_PLACE, "source", "earlier_date", "earlier_reported", "earlier_revised", "date", "value")
+    )
+
+
+def _newest(weeks: pl.DataFrame) -> pl.DataFrame:
+    reported = weeks.drop_nulls("value")
+    return reported.filter(pl.col("date") == pl.col("date").max().over(_SERIES)).select(*_SERIES, "date", "value")
+
+
+def feed_ages(known: Observations, ended: Collection[str]) -> pl.DataFrame:
+    """A row for each source, signal and virus; `ended` names the sources that no longer publish."""
+    return (
+        known.frame.lazy()
+        .drop_nulls("value")
+        .group_by("source", "signal", "pathogen")
+        .agg(
+            places=pl.col("location").n_unique(),
+            first=pl.col("date").min(),
+            last=pl.col("date").max(),
+            as_of=pl.col("as_of").max(),
+        )
+        .with_columns(ended=pl.col("source").is_in(list(ended)))
+        .sort("ended", "source", "signal", "pathogen")
+        .collect()
+    )

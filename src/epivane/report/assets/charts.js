@@ -1,0 +1,79 @@
+// Drawing. A chart is drawn when it comes near the window, and again when its place or its width changes.
+
+const PRINTED_WIDTH = { wide: 820, half: 400, third: 265 };
+const drawn = new WeakMap();
+const nearby = new Set();
+let printing = false;
+
+function specFor(block, width, height) {
+  const spec = structuredClone(block.spec);
+  const outlines = block.outlines.map((name) => [name, report.outlines[name]]);
+  spec.datasets = { rows: rowsOf(block), ...Object.fromEntries(outlines) };
+  spec.params[0].value = chosenPlace().location;
+  return { ...spec, width, height: height ?? Math.round(width / report.mapShape) };
+}
+
+// The printed layout cannot be measured before it is printed.
+function widthOf(plot) {
+  if (!printing) return Math.round(plot.clientWidth);
+  return PRINTED_WIDTH[plot.closest(".thirds") ? "third" : plot.closest(".wide") ? "wide" : "half"];
+}
+
+async function draw(plot) {
+  const block = blockOf(plot);
+  if (plot.closest("[hidden]") || !plot.clientWidth) return;
+  const width = widthOf(plot);
+  const state = `${choice.place} at ${width}`;
+  if (drawn.get(plot)?.state === state) return;
+
+  const previous = drawn.get(plot);
+  const height = block.height && (printing ? Math.round(block.height * 0.88) : block.height);
+  const spec = { ...specFor(block, width, height), autosize: { type: "fit", contains: "padding" }, padding: 2 };
+  const embedded = (async () => {
+    (await previous?.embedded)?.finalize();
+    const result = await vegaEmbed(plot, spec, { actions: false, renderer: "svg", mode: "vega-lite" });
+    if (block.outlines.length) result.view.addEventListener("click", (_, item) => chooseFromMap(item?.datum));
+    plot.dataset.drawnFor = spec.params[0].value;
+    return result;
+  })();
+  drawn.set(plot, { state, embedded });
+  await embedded;
+}
+
+function drawNearby() {
+  nearby.forEach(draw);
+}
+
+function watchCharts() {
+  const approach = new IntersectionObserver(
+    (entries) => {
+      for (const { target, isIntersecting } of entries) isIntersecting ? nearby.add(target) : nearby.delete(target);
+      drawNearby();
+    },
+    { rootMargin: "600px" },
+  );
+  let settling;
+  const resize = new ResizeObserver(() => {
+    clearTimeout(settling);
+    settling = setTimeout(drawNearby, 120);
+  });
+  for (const plot of all(".plot")) {
+    approach.observe(plot);
+    resize.observe(plot);
+  }
+}
+
+function watchPrinting() {
+  let opened = [];
+  addEventListener("beforeprint", () => {
+    printing = true;
+    opened = all("details.method:not([open])");
+    for (const details of opened) details.open = true;
+    all(".plot").forEach(draw);
+  });
+  addEventListener("afterprint", () => {
+    printing = false;
+    for (const details of opened) details.open = false;
+    drawNearby();
+  });
+}

@@ -1,0 +1,88 @@
+"""A result's charts away from the page: in a notebook, or as PNG and SVG files."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from epivane.data.atomic import atomic_path
+from epivane.data.errors import InputError, MissingData, require_choice
+from epivane.data.pathogens import pathogen_label
+from epivane.data.places import NATION, location_name, resolve_locations
+from epivane.data.result import Result
+from epivane.report import specs
+from epivane.report.blocks import Chart, Section, Spec
+
+if TYPE_CHECKING:
+    import altair as alt
+
+FORMATS = ("png", "svg")
+
+# By name, so that drawing one result does not import the other four questions.
+_SECTIONS = {
+    "Infections": "infections",
+    "Momentum": "momentum",
+    "Risk": "risk",
+    "Forecast": "forecast",
+    "Projection": "scenarios",
+}
+
+
+def section_for(result: Result) -> Section:
+    kind = type(result).__name__
+    if kind not in _SECTIONS:
+        raise InputError(f"{kind} has no chart. Its figures are in `.table`.")
+    lay_out: Callable[[Result], Section] = import_module(f"epivane.report.sections.{_SECTIONS[kind]}").section
+    return lay_out(result)
+
+
+def chart_for(result: Result, location: str | None = None, name: str | None = None) -> "alt.LayerChart":
+    """One of the charts that the report draws for a result: by default the main one, for the nation or the first place."""
+    import altair as alt
+
+    spec = _spec_for(result, location, name)
+    datasets = spec.pop("datasets")
+    chart: alt.LayerChart = alt.LayerChart.from_dict(spec, validate=False)
+    chart.datasets = datasets  # Set apart, or Altair would wrap each of a map's points in an object.
+    return chart
+
+
+def save_chart(result: Result, path: Path, location: str | None = None, name: str | None = None) -> None:
+    if path.suffix.lower().removeprefix(".") not in FORMATS:
+        raise InputError(f"{path}: a chart is saved as PNG or SVG. End the file's name in .png or .svg.")
+    write_picture(_spec_for(result, location, name), path)
+
+
+def write_picture(spec: Spec, path: Path) -> None:
+    import vl_convert
+
+    if path.suffix.lower() == ".svg":
+        picture = vl_convert.vegalite_to_svg(spec, allowed_base_urls=[]).encode()
+    else:
+        picture = vl_convert.vegalite_to_png(spec, scale=2, allowed_base_urls=[])
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(picture)
+
+
+def file_spec(chart: Chart, location: str, pathogen: str | None, simulated: bool) -> Spec | None:
+    """A chart for one place, titled with its virus and place; None if it has no rows for that place."""
+    rows = chart.rows_for(location)
+    if rows is None:
+        return None
+    subject = ", ".join(filter(None, [pathogen and pathogen_label(pathogen), chart.by and location_name(location)]))
+    title = f"{chart.title}: {subject}" if subject else chart.title
+    return specs.standalone(chart, rows, title=title, location=location, simulated=simulated)
+
+
+def _spec_for(result: Result, location: str | None, name: str | None) -> Spec:
+    section = section_for(result)
+    charts = {chart.name: chart for chart in section.charts}
+    if not charts:
+        raise MissingData(f"This {type(result).__name__} has too few data for a chart. Its figures are in `.table`.")
+    chart = charts[require_choice("chart", name, charts)] if name else charts.get(section.main, section.charts[0])
+    places = list(chart.rows_by_place or section.answers)
+    default = NATION if NATION in places or not places else places[0]
+    chosen = default if location is None else resolve_locations(location, places)[0]
+    spec = file_spec(chart, chosen, getattr(result, "pathogen", None), result.simulated)
+    assert spec is not None
+    return spec

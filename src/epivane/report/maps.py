@@ -1,0 +1,97 @@
+"""Maps of states and counties. The outlines are already projected, so each map only scales them to fit."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+import polars as pl
+
+from epivane.data.places import STATES
+from epivane.report import marks, palette
+from epivane.report.blocks import Key, Spec
+
+WIDTH_TO_HEIGHT = 1.62
+
+NO_DATA = Key("No data", palette.NO_DATA)
+LIMITED_COVERAGE = Key("Limited coverage", palette.MUTED, "hatched")
+
+
+@cache
+def outlines(name: str) -> Spec:
+    """The TopoJSON that a map reads as the data set `name`."""
+    topology: Spec = json.loads(files("epivane.report").joinpath("outlines", f"{name}.json").read_bytes())
+    return topology
+
+
+def outlines_used(spec: Spec) -> list[str]:
+    steps = (step for layer in spec["layer"] for step in layer.get("transform", []))
+    return sorted({step["from"]["data"]["name"] for step in steps if "lookup" in step})
+
+
+def every_state(rows: pl.DataFrame, by: str) -> pl.DataFrame:
+    """A row for each state and territory, in which those with nothing in the column `by` have no data."""
+    states = pl.DataFrame(
+        [(state.fips, state.postal, state.name) for state in STATES.values()],
+        schema=["location", "postal", "name"],
+        orient="row",
+    )
+    joined = states.join(rows.drop("name", strict=False), on="location", how="left", maintain_order="left")
+    return joined.with_columns(pl.col(by).fill_null(NO_DATA.label))
+
+
+def state_map(by: str, keys: Sequence[Key], tips: marks.Tips, *, hatched: str | None = None) -> Spec:
+    """States coloured by the key named in the column `by`, and hatched where the column `hatched` is true."""
+    fill = _shapes("states", {"stroke": "white", "strokeWidth": 1, "cursor": "pointer"})
+    fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
+    layers = [marks.with_tips(fill, {"title": "datum.name"} | tips)]
+    if hatched:
+        lines = {"stroke": palette.INK, "strokeWidth": 0.6, "strokeOpacity": 0.5, "filled": False}
+        layers.append(_shapes("hatching", lines, where=f"datum.{hatched}"))
+    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False, "strokeJoin": "round"}
+    layers += [_shapes("states", ring, where="datum.location == chosen"), _state_labels(by, keys)]
+    return _map(layers)
+
+
+def county_map(by: str, keys: Sequence[Key], tips: marks.Tips) -> Spec:
+    """The counties in the rows, filling the frame, with their states' borders. The rows need a column `state`."""
+    edge = {"expr": "length(data('rows')) > 400 ? 0 : 0.6"}
+    fill = _shapes("counties", {"stroke": "white", "strokeWidth": edge, "cursor": "pointer"})
+    fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
+    borders = _shapes("borders", {"stroke": palette.MUTED, "strokeWidth": 0.7, "filled": False}, key="state")
+    borders["transform"].insert(0, {"aggregate": [{"op": "count", "as": "counties"}], "groupby": ["state"]})
+    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False}
+    chosen = _shapes("counties", ring, where="datum.location == chosen")
+    return _map([marks.with_tips(fill, {"title": "datum.name"} | tips), borders, chosen])
+
+
+def _map(layers: list[Spec]) -> Spec:
+    return {"projection": {"type": "identity"}, "layer": layers}
+
+
+def _lookup(outline: str, key: str) -> list[Spec]:
+    data = {"name": outline, "format": {"type": "topojson", "feature": "places"}}
+    return [{"lookup": key, "from": {"data": data, "key": "id"}, "as": "shape"}, {"filter": "datum.shape"}]
+
+
+def _shapes(outline: str, style: Spec, *, where: str | None = None, key: str = "location") -> Spec:
+    return {
+        "transform": [*marks.only(where).get("transform", []), *_lookup(outline, key)],
+        "mark": {"type": "geoshape"} | style,
+        "encoding": {"shape": {"field": "shape", "type": "geojson"}},
+    }
+
+
+def _state_labels(by: str, keys: Sequence[Key]) -> Spec:
+    light = [key.label for key in keys if palette.text_on(key.colour) != palette.INK]
+    centre = [{"calculate": f"datum.shape.properties.{axis}", "as": axis} for axis in "xy"]
+    return {
+        "transform": [*_lookup("states", "location"), *centre],
+        "mark": {"type": "text", "fontSize": {"expr": "clamp(width / 54, 7, 12)"}, "fontWeight": 600},
+        "encoding": {
+            "longitude": marks.quantity("x"),
+            "latitude": marks.quantity("y"),
+            "text": {"field": "postal"},
+            "fill": {"condition": {"test": {"field": by, "oneOf": light}, "value": "white"}, "value": palette.INK},
+        },
+    }

@@ -1,0 +1,79 @@
+"""What the page's script needs to show any other place: each place's text, and each chart's rows."""
+
+import base64
+import gzip
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import polars as pl
+from markupsafe import Markup
+
+from epivane.data.pathogens import pathogen_label
+from epivane.data.places import STATES, location_name
+from epivane.report import maps, specs
+from epivane.report.blocks import Block, Chart
+
+
+def address_of(location: str) -> str:
+    """How a place is written in the page's address."""
+    return STATES[location].postal if location in STATES else location
+
+
+@dataclass
+class Payload:
+    """Filled in as the template is rendered. Whatever differs by place is a list in the order of `places`."""
+
+    places: Sequence[str]
+    chosen: str
+    simulated: bool
+    slots: list[list[str]] = field(default_factory=list)
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def slot(self, tag: str = "div", *, caller: Callable[[str], str]) -> Markup:
+        """The body of a Jinja `call` block for the chosen place, in an element that the script refills for others."""
+        texts = [" ".join(caller(place).split()) for place in self.places]
+        self.slots.append(texts)
+        shown = Markup(texts[self.places.index(self.chosen)])
+        return Markup('<{0} data-slot="{1}">{2}</{0}>').format(tag, len(self.slots) - 1, shown)
+
+    def add(self, block: Block, pathogen: str | None) -> int:
+        """Keep a chart's or a table's rows, and return the number by which the page refers to it."""
+        entry: dict[str, Any] = {"name": block.name, "title": block.title, "pathogen": pathogen}
+        entry["virus"] = pathogen and pathogen_label(pathogen)
+        rows = specs.plain(block.rows)
+        if block.by is None:
+            entry["rows"] = _columns(rows)
+        else:
+            by_place = replace(block, rows=rows).rows_by_place
+            entry["rowsByPlace"] = [_columns(by_place[place]) if place in by_place else None for place in self.places]
+        if isinstance(block, Chart):
+            entry |= {"spec": specs.drawable(block, self.simulated), "legend": specs.legend_layers(block)}
+            entry |= {"height": block.height, "outlines": maps.outlines_used(block.spec)}
+        self.blocks.append(entry)
+        return len(self.blocks) - 1
+
+    def packed(self) -> str:
+        """Everything as gzipped JSON in base 64: a fifth of the size, and no user's text can end the script tag."""
+        used = sorted({name for block in self.blocks for name in block.get("outlines", [])})
+        content = {
+            "places": [{"location": p, "address": address_of(p), "name": location_name(p)} for p in self.places],
+            "simulated": self.simulated,
+            "slots": self.slots,
+            "blocks": self.blocks,
+            "outlines": {name: maps.outlines(name) for name in used},
+            "fileWidth": specs.FILE_WIDTH,
+            "mapShape": maps.WIDTH_TO_HEIGHT,
+        }
+        text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+        return base64.b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode("ascii")
+
+
+def _columns(rows: pl.DataFrame) -> dict[str, list[Any]]:
+    """Rows by column; a column with one value throughout is written once."""
+    columns = rows.to_dict(as_series=False)
+    for name, values in list(columns.items())[1:]:
+        if values and values.count(values[0]) == len(values):
+            columns[name] = values[:1]
+    return columns

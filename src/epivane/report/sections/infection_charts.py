@@ -1,0 +1,231 @@
+"""The charts of "How much is there?": the past, the month ahead, and what the estimate rests on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import polars as pl
+
+from epivane.data.weeks import WEEK
+from epivane.infections.result import Infections
+from epivane.report import marks, palette, wording
+from epivane.report.blocks import Chart, Key
+
+YEARS_COMPARED = 4
+SOURCE_NAMES = {"nwss": "CDC wastewater", "biobot": "Biobot wastewater", "ihme": "IHME infections"}
+
+_REPORTED = "datum.kind == 'estimate' || !datum.kind"
+_BANDS = ("lower95", "lower50", "upper50", "upper95")
+
+
+@dataclass(frozen=True)
+class Measure:
+    column: str
+    name: str
+    unit: str
+    axis_form: str
+    tip_form: str
+    say: wording.Format
+
+
+INFECTIONS = Measure("daily_infections", "new infections a day", "New infections a day", "~s", ",.3~r", wording.about)
+PERCENT = Measure("percent_infectious", "percent infectious", "Percent infectious", ",~r", ".2f", wording.fixed)
+LEVEL = Measure("level", "on the activity scale", "Wastewater activity level", ",~r", ".2f", wording.fixed)
+
+
+def best_measure(result: Infections) -> Measure:
+    """The most telling measure that every place has."""
+    return next((m for m in (INFECTIONS, PERCENT) if not result.places[m.column].has_nulls()), LEVEL)
+
+
+def over_time(result: Infections) -> Iterator[Chart]:
+    measure = best_measure(result)
+    yield _history(result, measure)
+    yield _outlook(result, measure)
+    yield _year_over_year(result, measure)
+
+
+def behind_the_estimate(result: Infections) -> Iterator[Chart]:
+    yield _rooms(result)
+    yield _reporting_error(result)
+    yield _sources(result)
+
+
+def _history(result: Infections, measure: Measure) -> Chart:
+    total = ["infections_per_person"] if result.multiplier else []
+    rows = result.table.filter(kind="estimate").select("date", "location", measure.column, *total)
+    tips = {measure.unit: marks.value_tip(measure.column, measure.tip_form)}
+    tips |= {"Infections per person so far": marks.value_tip(column, ".1f") for column in total}
+    layers = [marks.area(measure.column, palette.BAND_95), marks.line(measure.column, palette.ESTIMATE, width=1.6)]
+    return Chart(
+        name="history",
+        title="Every wave so far" if measure is LEVEL else "Infections, wave by wave",
+        rows=marks.with_gaps(rows, "location"),
+        sentence=partial(_history_sentence, measure=measure),
+        spec=marks.time_chart([*layers, marks.hover_by_date(tips)], measure.unit, form=measure.axis_form),
+        wide=True,
+    )
+
+
+def _history_sentence(rows: pl.DataFrame, measure: Measure) -> str:
+    values = rows[measure.column]
+    peak, newest = rows.row(values.arg_max() or 0, named=True), rows.row(-1, named=True)
+    lower = (values < newest[measure.column]).sum() / values.count()
+    said = (
+        f"The last reported week was higher than {wording.percent(lower)} of weeks since "
+        f"{wording.month(rows['date'][0])}. The peak, in {wording.month(peak['date'])}, was "
+        f"{measure.say(peak[measure.column])} {measure.name}."
+    )
+    if (each := newest.get("infections_per_person")) is not None:
+        said += f" So far there have been about {wording.fixed(each, 1)} infections for each person."
+    return said
+
+
+def _outlook(result: Infections, measure: Measure) -> Chart:
+    column, form = measure.column, measure.tip_form
+    long_covid = ["daily_long_covid_low", "daily_long_covid_high"] if result.pathogen == "covid" else []
+    rows = result.table.filter(pl.col("date") > pl.col("date").max().over("location") - 56 * WEEK)
+    rows = rows.select("date", "location", "kind", column, *(f"{column}_{band}" for band in _BANDS), *long_covid)
+    tips = {"Kind": marks.text_tip("kind"), measure.unit: marks.value_tip(column, form)}
+    layers = [
+        *marks.fan(column),
+        marks.line(column, palette.ESTIMATE, dash=marks.DASHES[1], width=1.8),
+        marks.line(column, palette.OBSERVED, where=_REPORTED),
+        marks.dots(column, palette.EMPHASIS, where="datum.kind == 'nowcast'", size=45),
+        marks.hover_by_date(tips | {"95% range": marks.range_tip(column, form)}),
+    ]
+    return Chart(
+        name="outlook",
+        title="The last year, and the month ahead",
+        rows=marks.with_gaps(rows, "location"),
+        sentence=partial(_outlook_sentence, measure=measure),
+        spec=marks.time_chart(layers, measure.unit, form=measure.axis_form),
+        legend=[
+            Key("Reported weeks", palette.OBSERVED, "line"),
+            Key("Report date", palette.EMPHASIS, "dot"),
+            Key("Forecast", palette.ESTIMATE, "dashed"),
+            *marks.BAND_KEYS,
+        ],
+    )
+
+
+def _outlook_sentence(rows: pl.DataFrame, measure: Measure) -> str:
+    last = rows.row(-1, named=True)
+    if last["kind"] != "forecast":
+        return "This place’s recent reports are too few or too old for a forecast."
+    interval = wording.span(last[f"{measure.column}_lower95"], last[f"{measure.column}_upper95"], measure.say)
+    said = f"By {wording.day(last['date'])}, the forecast is {measure.say(last[measure.column])} {measure.name}"
+    said += "." if interval == wording.ABSENT else f" (95% range {interval})."
+    if last.get("daily_long_covid_low") is not None:
+        cases = wording.span(last["daily_long_covid_low"], last["daily_long_covid_high"], wording.about)
+        said += f" At the assumed shares, {cases} of them would lead to Long COVID."
+    return said
+
+
+def _year_over_year(result: Infections, measure: Measure) -> Chart:
+    """COVID-19 has waves all year. The others have one each winter, which a year from July keeps whole."""
+    first_month = 1 if result.pathogen == "covid" else 7
+    day = pl.col("date")
+    start = day.dt.year() - (day.dt.month() < first_month)
+    label = start.cast(pl.String) if first_month == 1 else pl.format("{}–{}", start, (start + 1) % 100)
+    # Every year is laid over the one that holds February 2000, which has a 29th.
+    common_year = (1999 if first_month > 2 else 2000) + (day.dt.month() < first_month).cast(pl.Int32)
+    rows = marks.with_gaps(result.table.filter(kind="estimate").select("date", "location", measure.column), "location")
+    rows = rows.filter(start > start.max() - YEARS_COMPARED).with_columns(
+        year=label, time_of_year=pl.date(common_year, day.dt.month(), day.dt.day())
+    )
+    *earlier, newest = rows["year"].unique().sort()
+    keys = [Key(year, colour, "line") for year, colour in zip(earlier[::-1], palette.EARLIER_YEARS, strict=False)][::-1]
+    keys.append(Key(newest, palette.OBSERVED, "line"))
+    layers = [
+        marks.lines(measure.column, "year", keys, width=1.6),
+        marks.line(measure.column, palette.OBSERVED, where=f"datum.year == '{newest}'", width=2.8),
+        marks.hover_by_point(measure.column, {measure.unit: marks.value_tip(measure.column, measure.tip_form)}),
+    ]
+    return Chart(
+        name="years",
+        title="Year over year",
+        rows=rows,
+        sentence=partial(_years_sentence, column=measure.column),
+        spec=marks.time_chart(layers, measure.unit, form=measure.axis_form, date="time_of_year"),
+        legend=keys,
+    )
+
+
+def _years_sentence(rows: pl.DataFrame, column: str) -> str:
+    by_date = dict(rows.select("date", column).iter_rows())
+    newest = max(by_date)
+    now, then = by_date[newest], by_date.get(newest - 52 * WEEK)
+    if not then or now is None:
+        return "Each line is one year. The same week a year ago was not reported."
+    growth = now / then - 1
+    moved = f"{wording.percent(abs(growth))} {'higher' if growth > 0 else 'lower'} than"
+    return f"The last reported week was {moved if abs(growth) >= 0.005 else 'level with'} the same week a year before."
+
+
+def _rooms(result: Infections) -> Chart:
+    rows = result.rooms.filter(pl.col("people").is_between(2, 200))
+    rows = rows.with_columns(room=pl.format("{} people", "people"))
+    tips = {
+        "Chance, %": marks.value_tip("percent_chance", ".1f"),
+        "95% range": marks.range_tip("percent_chance", ".1f"),
+    }
+    return Chart(
+        name="rooms",
+        title="The chance that someone in the room is infectious",
+        rows=rows,
+        sentence=lambda rows: (
+            f"On {wording.day(rows['date'][0])}, if those present are a random sample of the population. People who "
+            "feel ill often stay home, and being near one is not the same as being infected."
+        ),
+        spec=marks.interval_chart("percent_chance", "room", "Chance, in percent", tips),
+        legend=marks.INTERVAL_KEYS,
+        height=250,
+    )
+
+
+def _reporting_error(result: Infections) -> Chart:
+    recent = result.table.filter(pl.col("kind") != "nowcast", pl.col("date") > result.last_week - 8 * WEEK)
+    rows = recent.select("date", "location", "kind", "level").join(
+        result.reporting_errors, on="location", how="semi", maintain_order="left"
+    )
+    for name, side in (("if_lower", pl.col("error") < 0), ("if_higher", pl.col("error") > 0)):
+        path = result.reporting_errors.filter(side).select("location", "date", pl.col("level").alias(name))
+        rows = rows.join(path, on=["location", "date"], how="left", maintain_order="left")
+    keys = {
+        "if_higher": Key("If truly higher", palette.SERIES[1], "line"),
+        "level": Key("Forecast", palette.ESTIMATE, "dashed"),
+        "if_lower": Key("If truly lower", palette.SERIES[2], "line"),
+    }
+    tips = {"Level" if column == "level" else key.label: marks.value_tip(column, ".2f") for column, key in keys.items()}
+    layers = [marks.line(c, key.colour, width=1.6, dash=marks.DASHES[key.shape == "dashed"]) for c, key in keys.items()]
+    layers += [marks.line("level", palette.OBSERVED, where=_REPORTED), marks.hover_by_date(tips)]
+    return Chart(
+        name="reporting-error",
+        title="If the last week was misreported",
+        rows=rows,
+        sentence="The newest week is often revised. The thin lines show the forecast if its true level is "
+        f"{wording.percent(result.settings.reporting_error)} higher or lower than reported.",
+        spec=marks.time_chart(layers, LEVEL.unit),
+        legend=[Key("Reported weeks", palette.OBSERVED, "line"), *keys.values()],
+        height=250,
+    )
+
+
+def _sources(result: Infections) -> Chart:
+    rows = result.sources.select("date", "location", pl.col("source").replace(SOURCE_NAMES), "level")
+    names = rows["source"].unique().sort()
+    keys = [Key(name, colour, "line") for name, colour in zip(names, palette.SERIES, strict=False)]
+    tips = {"Source": "datum.source", "Level": marks.value_tip("level", ".2f")}
+    return Chart(
+        name="sources",
+        title="How the sources line up",
+        rows=marks.with_gaps(rows, "location", "source"),
+        sentence="Each source, shifted for its lag and put on one scale. Where the lines agree, the estimate is firm.",
+        spec=marks.time_chart(
+            [marks.lines("level", "source", keys, width=1.6), marks.hover_by_point("level", tips)], LEVEL.unit
+        ),
+        legend=keys,
+        height=220,
+        wide=True,
+    )

@@ -1,0 +1,174 @@
+"""How much is there? The answers, the map and the tables; the charts over time are in `infection_charts`."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import polars as pl
+
+from epivane.data.errors import listed
+from epivane.data.places import NATION, REGIONS, STATES
+from epivane.infections.cdc_methods import CATEGORIES
+from epivane.infections.result import Infections
+from epivane.report import maps, marks, palette, wording
+from epivane.report.blocks import Answer, Block, Chart, Column, Key, Row, Section, Table
+from epivane.report.edition import STALE_AFTER_DAYS
+from epivane.report.sections import infection_charts
+
+ROOM = 20
+COLOURS = dict(zip(CATEGORIES, palette.HEAT, strict=True))
+PRECAUTIONS = "This is when vaccination, fresh indoor air, masks in crowds and staying home when sick help most."
+
+
+def section(result: Infections) -> Section:
+    rooms = {room["location"]: room for room in result.rooms.filter(people=ROOM).iter_rows(named=True)}
+    places = result.places.iter_rows(named=True)
+    return Section(
+        answers={row["location"]: _answer(result, row, rooms.get(row["location"])) for row in places},
+        blocks=[*infection_charts.over_time(result), *_by_place(result), *infection_charts.behind_the_estimate(result)],
+        main="outlook",
+        method={"result": result},
+    )
+
+
+def _answer(result: Infections, row: Row, room: Row | None) -> Answer:
+    fresh = (result.as_of - row["date"]).days <= STALE_AFTER_DAYS
+    nowcast = fresh and row["nowcast_one_in"] is not None
+    level = _level_sentence(result, row, fresh=fresh)
+    if row["one_in"] is None:
+        figure, caption = row["category"] or wording.fixed(row["level"], 1), "level in wastewater"
+        sentences, uncertainty = [level], _level_uncertainty(result, row)
+    else:
+        figure = one_in(row["nowcast_one_in" if nowcast else "one_in"])
+        caption = "people infectious" + (" now" if nowcast else f" as of {wording.day(row['date'], year=not fresh)}")
+        sentences = [_people_sentence(result, row, nowcast=nowcast), level]
+        uncertainty = _people_uncertainty(row, nowcast=nowcast)
+        if room and nowcast:
+            sentences.append(f"In a room of {ROOM}, the chance that someone is infectious is {_chance(room)}.")
+    if fresh and (row["category"] in CATEGORIES[3:] or (row["category"], row["trend"]) == ("Moderate", "rising")):
+        sentences.append(PRECAUTIONS)
+    if row["limited_coverage"]:
+        uncertainty += " Sampling covers few of this place’s people."
+    return Answer(
+        figure=figure,
+        caption=caption,
+        text=" ".join(sentences),
+        uncertainty=uncertainty,
+        data_date=row["date"],
+        colour=COLOURS.get(row["category"]),
+        trends={"wastewater levels": row["trend"]} if row["trend"] else {},
+    )
+
+
+def one_in(people: float | None) -> str:
+    return wording.ABSENT if people is None else f"1 in {wording.count(people)}"
+
+
+def _chance(room: Row) -> str:
+    return wording.chance(room["percent_chance"] / 100)
+
+
+def _people_sentence(result: Infections, row: Row, *, nowcast: bool) -> str:
+    people, daily = (row[f"nowcast_{name}" if nowcast else name] for name in ("one_in", "daily_infections"))
+    new = "" if daily is None else f", with about {wording.about(daily)} new infections a day"
+    return (
+        f"About {one_in(people)} people in {wording.place(row['location'])} {'is' if nowcast else 'was'} infectious "
+        f"with {wording.virus(result.pathogen)}{new}."
+    )
+
+
+def _level_sentence(result: Infections, row: Row, *, fresh: bool) -> str:
+    words = [row["category"].lower() if row["category"] else f"at {wording.fixed(row['level'], 1)}", row["trend"]]
+    subject = "Wastewater levels"
+    if row["one_in"] is None:
+        subject += f" of {wording.virus(result.pathogen)} in {wording.place(row['location'])}"
+    when = "" if fresh else f" in the week ending {wording.day(row['date'])}"
+    return f"{subject} {'are' if fresh else 'were'} {listed(filter(None, words))}{when}."
+
+
+def _people_uncertainty(row: Row, *, nowcast: bool) -> str:
+    if not nowcast:
+        return "This is straight from the last reported week, and is not carried forward to today."
+    fewest, most = one_in(row["nowcast_one_in_upper95"]), one_in(row["nowcast_one_in_lower95"])
+    interval = f"95% range: {fewest} to {most}. " if wording.ABSENT not in (fewest, most) else ""
+    return f"{interval}Carried forward from {one_in(row['one_in'])} in the last reported week."
+
+
+def _level_uncertainty(result: Infections, row: Row) -> str:
+    said = f"The level was {wording.fixed(row['level'], 1)} in the last reported week"
+    if row["nowcast_level_lower95"] is not None:
+        interval = wording.span(row["nowcast_level_lower95"], row["nowcast_level_upper95"], _one_decimal)
+        said += f", and is put at {interval} now (95% range)"
+    return said + ("." if result.multiplier else ". No reference series converts it to infections.")
+
+
+def _one_decimal(value: float | None) -> str:
+    return wording.fixed(value, 1)
+
+
+def _by_place(result: Infections) -> Iterator[Block]:
+    places = result.places.drop("location_type", "counted_from")
+    wholes = places.filter(pl.col("location").is_in([NATION, *REGIONS]))
+    parts = places.join(wholes, on="location", how="anti").sort(
+        "current", "level", "name", descending=[True, True, False]
+    )
+    states = parts.filter(pl.col("location").is_in(list(STATES)))
+    yield _table("regions", "The nation and its regions", wholes, result)
+    yield _table("places", f"{'States' if states.height == parts.height else 'Places'}, highest first", parts, result)
+    if states.height and result.category_bounds:
+        yield _map(states.filter("current"), result.last_week)
+
+
+def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Table:
+    def level(row: Row) -> str:
+        return " · ".join(filter(None, [row["category"], _one_decimal(row["level"])]))
+
+    def week(row: Row) -> str:
+        return wording.day(row["date"], year=not row["current"]) + (", limited coverage" * row["limited_coverage"])
+
+    def now(row: Row) -> str:
+        fewest, most = (wording.count(row[f"nowcast_one_in_{end}95"]) for end in ("upper", "lower"))
+        return one_in(row["nowcast_one_in"]) + ("" if wording.ABSENT in (fewest, most) else f" ({fewest} to {most})")
+
+    people = [
+        Column("Infectious that week", lambda row: one_in(row["one_in"])),
+        Column(f"Infectious on {wording.day(result.as_of, year=False)} (95% range)", now),
+        Column("New infections a day, that week", lambda row: wording.about(row["daily_infections"])),
+    ]
+    return Table(
+        name=name,
+        title=title,
+        rows=rows,
+        sentence="Each place’s last reported week" + (", and its estimate for today." if result.multiplier else "."),
+        columns=[
+            Column("Place", lambda row: row["name"], numeric=False),
+            Column("Level", level, numeric=False, colour=lambda row: COLOURS.get(row["category"], palette.NO_DATA)),
+            Column("Change a week", lambda row: wording.change(row["weekly_change"] and row["weekly_change"] / 100)),
+            *(people if result.multiplier else []),
+            Column("Week ending", week, numeric=False),
+        ],
+        by=None,
+        wide=True,
+    )
+
+
+def _map(states: pl.DataFrame, week: date) -> Chart:
+    keys = [Key(category, colour) for category, colour in COLOURS.items()]
+    tips = {
+        "Level": "datum.category + (isValid(datum.level) ? ', ' + format(datum.level, '.1f') : '')",
+        "Trend": marks.text_tip("trend"),
+        "Infectious": "isValid(datum.one_in) ? '1 in ' + format(datum.one_in, ',.0f') : datum.no_such_field",
+        "Coverage": "datum.limited_coverage ? 'limited' : datum.no_such_field",
+    }
+    high = states["category"].is_in(CATEGORIES[3:]).sum()
+    rows = states.select("location", "date", "category", "level", "trend", "one_in", "limited_coverage")
+    return Chart(
+        name="map",
+        title="Wastewater levels by state",
+        rows=maps.every_state(rows, "category"),
+        sentence=f"High or very high in {high or 'none'} of the {states.height} states and territories that reported "
+        f"for the week ending {wording.day(week)}.",
+        spec=maps.state_map("category", keys, tips, hatched="limited_coverage"),
+        legend=[*keys, maps.NO_DATA, maps.LIMITED_COVERAGE],
+        height=None,
+        by=None,
+    )

@@ -1,0 +1,171 @@
+"""Where is the risk? Counties by their UnIT score, and what the score explains."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from epivane.data.errors import listed
+from epivane.data.places import NATION, STATES, county_names, location_name
+from epivane.report import maps, marks, palette, wording
+from epivane.report.blocks import Answer, Block, Chart, Column, Key, Row, Section, Table
+from epivane.risk.result import Risk
+
+FIFTHS = ("Lowest fifth", "Second", "Middle", "Fourth", "Highest fifth")
+KEYS = [Key(label, colour) for label, colour in zip(FIFTHS, palette.HEAT, strict=True)]
+MOST_RANKED = 260
+"""Enough for every county of Texas. The map's download has the rest of a region's or the nation's."""
+
+
+def section(result: Risk) -> Section:
+    scored = result.table.with_columns(
+        fifth=(pl.col("percentile") // 20).clip(0, 4).replace_strict(range(5), FIFTHS, return_dtype=pl.String)
+    ).sort("rank", "location")
+    counties = scored.filter(pl.col("location").is_in(list(county_names())))
+    areas = _by_area(counties).partition_by("area", as_dict=True)
+    answers = {str(area): _area_answer(result, str(area), rows) for (area,), rows in areas.items()}
+    own = {row["location"]: row for row in scored.iter_rows(named=True)}
+    return Section(
+        answers=answers | {place: _place_answer(result, row) for place, row in own.items()},
+        blocks=[*_where(result, scored, counties), _coefficients(result)],
+        main="map",
+        method={"result": result},
+        left_out=result.left_out,
+    )
+
+
+def _by_area(counties: pl.DataFrame) -> pl.DataFrame:
+    """Each county three times: under the nation, its region and its state."""
+    state = pl.col("location").str.head(2)
+    region = state.replace_strict({code: each.region for code, each in STATES.items()}, return_dtype=pl.String)
+    return pl.concat(counties.with_columns(area=area) for area in (pl.lit(NATION), region, state)).drop_nulls("area")
+
+
+def _uncertainty(result: Risk) -> str:
+    said = "This is long-run vulnerability, not this week’s spread."
+    if result.unit_adds is None:
+        return f"{said} The score tends to follow population size."
+    gain = result.unit_adds.held_out_deviance_removed
+    worth = f"cuts prediction error by {wording.percent(gain)}" if gain >= 0.005 else "does not improve predictions"
+    return f"{said} Beyond population and other known factors, the score {worth}."
+
+
+def _area_answer(result: Risk, area: str, rows: pl.DataFrame) -> Answer:
+    names = rows["name"].head(3) if area not in STATES else rows["location"].head(3).replace_strict(county_names())
+    high = int(rows["high_risk"].sum())
+    leaders = "; ".join(names) if area not in STATES else listed(names)
+    return Answer(
+        figure=f"{high:,} of {rows.height:,}",
+        caption="counties in the high-risk group",
+        text=f"Judged by how influenza has spread there, {wording.count(high) if high else 'none'} of the {wording.plural(rows.height, 'county', 'counties')} "
+        f"scored in {wording.place(area)} {'is' if high == 1 else 'are'} in the high-risk group. Ranked highest: {leaders}.",
+        uncertainty=_uncertainty(result),
+        data_date=result.history.last,
+    )
+
+
+def _place_answer(result: Risk, row: Row) -> Answer:
+    return Answer(
+        figure=f"No. {row['rank']:,}",
+        caption=f"of {result.table.height:,} by risk score",
+        text=f"Judged by how influenza has spread there, {row['name']} scores higher than "
+        f"{wording.percent(row['percentile'] / 100)} of places, and is {'' if row['high_risk'] else 'not '}in the "
+        "high-risk group.",
+        uncertainty=_uncertainty(result),
+        data_date=result.history.last,
+    )
+
+
+def _where(result: Risk, scored: pl.DataFrame, counties: pl.DataFrame) -> Iterator[Block]:
+    if counties.height:
+        yield _map(counties)
+    shown = ["location", "name", "rank", "unit", "high_risk", "population", "observed_per_100k", "fifth"]
+    if counties.height * 2 > scored.height:
+        ranked = _by_area(counties.select(shown)).filter(pl.int_range(pl.len()).over("area") < MOST_RANKED)
+        yield _ranking(result, ranked, "Counties", by="area")
+    else:
+        yield _ranking(result, scored.select(shown), "Places", by=None)
+
+
+def _map(counties: pl.DataFrame) -> Chart:
+    every = pl.DataFrame({"location": [code for code in county_names() if STATES[code[:2]].region]})
+    rows = every.join(counties, on="location", how="left", maintain_order="left").select(
+        "location",
+        pl.col("location").map_elements(location_name, pl.String).alias("name"),
+        pl.col("location").str.head(2).alias("state"),
+        pl.col("fifth").fill_null(maps.NO_DATA.label),
+        *("rank", "unit", "high_risk"),
+    )
+    tips = {
+        "Score": "datum.fifth",
+        "UnIT": marks.value_tip("unit", ".3f"),
+        "Rank": marks.value_tip("rank", ",d"),
+        "Group": "datum.high_risk ? 'high risk' : datum.no_such_field",
+    }
+    return Chart(
+        name="map",
+        title="Risk score by county",
+        rows=_by_area(rows).filter(pl.col("rank").count().over("area") > 0),
+        sentence="Darker counties have influenza histories more like those where it takes hold most readily. "
+        "The fifths are of all counties scored.",
+        spec=maps.county_map("fifth", KEYS, tips),
+        legend=[*KEYS, maps.NO_DATA],
+        height=None,
+        by="area",
+    )
+
+
+def _ranking(result: Risk, rows: pl.DataFrame, kind: str, by: str | None) -> Table:
+    colours = {key.label: key.colour for key in KEYS}
+    columns = [
+        Column("Name", lambda row: row["name"], numeric=False),
+        Column("Rank", lambda row: wording.count(row["rank"])),
+        Column("UnIT", lambda row: wording.fixed(row["unit"], 3), colour=lambda row: colours[row["fifth"]]),
+        Column("Population", lambda row: wording.about(row["population"])),
+    ]
+    if result.outcome and result.outcome.signal == "ed_visits":
+        columns.append(Column("Share of emergency visits", lambda row: _share(row["observed_per_100k"])))
+    elif result.outcome:
+        heading = f"{wording.capital(wording.signal_name(result.outcome.signal))} per 100,000"
+        columns.append(Column(heading, lambda row: wording.count(row["observed_per_100k"])))
+    period = (
+        f" The last column covers {wording.between(result.outcome.first, result.outcome.last)}."
+        if result.outcome
+        else ""
+    )
+    return Table(
+        name="ranking",
+        title=f"{kind}, highest score first",
+        rows=rows,
+        sentence=f"Rank is among all {result.table.height:,} that were scored.{period}",
+        columns=columns,
+        by=by,
+    )
+
+
+def _share(per_100k: float | None) -> str:
+    return wording.percent(per_100k and per_100k / 1e5, 2)
+
+
+def _coefficients(result: Risk) -> Chart:
+    ratios = [pl.col(f"estimate{end}").exp().alias(f"rate_ratio{end}") for end in ("", "_lower95", "_upper95")]
+    rows = (
+        result.coefficients.filter(pl.col("term") != "intercept").with_columns(ratios).sort("estimate", descending=True)
+    )
+    tips = {
+        "Ratio": marks.value_tip("rate_ratio", ".2f"),
+        "95% range": marks.range_tip("rate_ratio", ".2f"),
+        "p": marks.value_tip("p_value", ".2~g"),
+    }
+    outcome = wording.signal_name(result.outcome.signal) if result.outcome else "outcomes"
+    return Chart(
+        name="coefficients",
+        title=f"What goes with more {wording.virus(result.pathogen)} {outcome}",
+        rows=rows,
+        sentence=f"How a county’s {outcome} differ when one factor is a standard deviation higher and the others are "
+        "held level. A bar that crosses 1 shows no clear link, and a link is not a cause.",
+        spec=marks.interval_chart("rate_ratio", "label", "Ratio (1 is no difference)", tips, null=1),
+        legend=marks.INTERVAL_KEYS,
+        height=60 + 26 * rows.height,
+        by=None,
+        wide=True,
+    )

@@ -1,0 +1,68 @@
+"""Where the data came from, and how old they are."""
+
+import polars as pl
+
+from epivane.data.errors import listed
+from epivane.data.pathogens import pathogen_label
+from epivane.report import wording
+from epivane.report.blocks import Column, Row, Table
+from epivane.report.edition import Edition
+
+PUBLISHERS = {
+    "nwss": "CDC National Wastewater Surveillance System",
+    "nhsn": "CDC National Healthcare Safety Network",
+    "nssp": "CDC National Syndromic Surveillance Program",
+    "nchs": "CDC National Center for Health Statistics",
+    "biobot": "Biobot Analytics",
+    "ihme": "Institute for Health Metrics and Evaluation",
+    "covid_tracking": "The COVID Tracking Project",
+    "jhu": "JHU CSSE COVID-19 Data",
+    "marketscan": "Huang and Chattopadhyay, from MarketScan claims",
+}
+
+
+def table(edition: Edition) -> Table:
+    def publisher(row: Row) -> str:
+        if edition.simulated:
+            return f"Simulated, in the form of {row['source']}"
+        return PUBLISHERS.get(row["source"], row["source"])
+
+    def state(row: Row) -> str:
+        if row["ended"]:
+            return "ended; history only"
+        return wording.age(row["last"], edition.as_of) + (", stale" if edition.is_stale(row["last"]) else "")
+
+    return Table(
+        name="sources",
+        title="Data in this report",
+        rows=edition.feeds,
+        sentence=f"Nothing released after {wording.day(edition.as_of)} was used.",
+        columns=[
+            Column("Publisher", publisher, numeric=False),
+            Column("Signal", lambda row: wording.capital(wording.signal_name(row["signal"])), numeric=False),
+            Column("Virus", lambda row: pathogen_label(row["pathogen"]), numeric=False),
+            Column("Places", lambda row: wording.count(row["places"])),
+            Column("From", lambda row: wording.month(row["first"])),
+            Column("To", lambda row: wording.day(row["last"])),
+            Column("Released", lambda row: wording.day(row["as_of"])),
+            Column("Age", state, numeric=False),
+        ],
+        by=None,
+        wide=True,
+        shown=40,
+    )
+
+
+def stale_feeds(edition: Edition) -> dict[str, str]:
+    """For each virus that has any, a sentence on the signals whose every live feed has fallen behind."""
+    newest = (
+        edition.feeds.filter(~pl.col("ended"), pl.col("signal") != "reporting_share")
+        .group_by("pathogen", "signal", maintain_order=True)
+        .agg(pl.col("last").max())
+    )
+    late: dict[str, list[str]] = {}
+    for pathogen, signal, last in newest.iter_rows():
+        if edition.is_stale(last):
+            ending = f"{wording.signal_name(signal)} end on {wording.day(last)} ({wording.age(last, edition.as_of)})"
+            late.setdefault(pathogen, []).append(ending)
+    return {pathogen: wording.capital(listed(endings)) + "." for pathogen, endings in late.items()}

@@ -1,0 +1,56 @@
+"""The viruses side by side, one chart for each signal."""
+
+from functools import partial
+
+import polars as pl
+
+from epivane.data.errors import listed
+from epivane.data.pathogens import pathogen_label
+from epivane.report import marks, palette, wording
+from epivane.report.blocks import Chart, Key
+from epivane.report.edition import Edition
+
+
+def colours(edition: Edition) -> dict[str, str]:
+    return {pathogen: palette.SERIES[n % len(palette.SERIES)] for n, pathogen in enumerate(edition.results)}
+
+
+def charts(edition: Edition) -> list[Chart]:
+    """A chart for each signal that at least two viruses have."""
+    by_signal = edition.signals.partition_by("signal", as_dict=True)
+    return [
+        _chart(str(signal), rows, edition) for (signal,), rows in by_signal.items() if rows["pathogen"].n_unique() > 1
+    ]
+
+
+def _chart(signal: str, rows: pl.DataFrame, edition: Edition) -> Chart:
+    held = set(rows["pathogen"].unique())
+    keys = [
+        Key(pathogen_label(pathogen), colour, "dashed" if n % 3 == 2 else "line")
+        for n, (pathogen, colour) in enumerate(colours(edition).items())
+        if pathogen in held
+    ]
+    labels = {pathogen: pathogen_label(pathogen) for pathogen in held}
+    unit, axis_form, tip_form = marks.signal_axis(signal)
+    tips = {"Virus": "datum.virus", unit: marks.value_tip("value", tip_form)}
+    layers = [marks.lines("value", "virus", keys), marks.hover_by_point("value", tips)]
+    return Chart(
+        name=f"viruses-{signal.replace('_', '-')}",
+        title=wording.capital(wording.signal_name(signal)),
+        rows=rows.select("date", "location", pl.col("pathogen").replace_strict(labels).alias("virus"), "value"),
+        sentence=partial(_sentence, signal=signal),
+        spec=marks.time_chart(layers, unit, form=axis_form),
+        legend=keys,
+        height=220,
+    )
+
+
+def _sentence(rows: pl.DataFrame, signal: str) -> str:
+    if signal.startswith("wastewater"):
+        return (
+            "Each virus is measured against its own quiet times, so compare the timing of waves and not their height."
+        )
+    newest = rows.drop_nulls("value").filter(pl.col("date") == pl.col("date").max())
+    ranked = newest.sort("value", descending=True, maintain_order=True).iter_rows(named=True)
+    figures = [f"{row['virus']} {wording.signal_format(signal)(row['value'])}" for row in ranked]
+    return f"As reported for the week ending {wording.day(newest['date'][0])}: {listed(figures)}."
