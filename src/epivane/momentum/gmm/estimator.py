@@ -17,6 +17,10 @@ from epivane.momentum.gmm.transforms import Sample
 class TooLargeError(InputError):
     """The fit would not fit in the memory allowed."""
 
+    def __init__(self, size: str) -> None:
+        super().__init__(f"{size}. Pass collapse=True, set max_lag, use fewer periods, or raise memory_limit_gb.")
+        self.size = size
+
 
 def estimate(model: Model, method: Method) -> GmmFit:
     """Fit the model: a first step that is efficient for independent errors, then one weighted by its residuals."""
@@ -105,8 +109,7 @@ def _check_size(model: Model, sample: Sample) -> None:
     if gigabytes > sample.method.memory_limit_gb:
         raise TooLargeError(
             f"{columns:,} instruments over {sample.periods:,} periods would need about {gigabytes:,.1f} GB, above the "
-            f"limit of {sample.method.memory_limit_gb:g} GB. Pass collapse=True, set max_lag, use fewer periods, or "
-            "raise memory_limit_gb."
+            f"limit of {sample.method.memory_limit_gb:g} GB"
         )
 
 

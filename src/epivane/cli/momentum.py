@@ -1,0 +1,64 @@
+"""`epivane momentum`."""
+
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from epivane.cli.options import Data, OutputFile, Preset, choice_option, date_option
+from epivane.cli.output import say, show
+
+_TABLES = ("places", "coefficients", "template", "diagnostics", "history", "persistence", "problems")
+_LEVELS = ("state", "county", "other", "site", "region", "nation")
+
+
+def command(
+    data: Data,
+    signal: Annotated[
+        str | None,
+        typer.Option("--signal", metavar="NAME", help="By default admissions, else ed_visits, cases or wastewater."),
+    ] = None,
+    first: Annotated[date | None, date_option("--from", "The first day of the panel model's window.")] = None,
+    last: Annotated[date | None, date_option("--to", "The last day to use. By default, the newest.")] = None,
+    preset: Preset = "default",
+    table: Annotated[str, choice_option("--table", _TABLES, "The table to write.")] = "places",
+    level: Annotated[str | None, choice_option("--level", _LEVELS, "The type of place to compare.")] = None,
+    generation_interval: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--generation-interval", metavar="MEAN SD", help="In days, for Rt. By default, the virus's own."),
+    ] = None,
+    completeness: Annotated[
+        float | None,
+        typer.Option("--completeness", metavar="SHARE", help="How much of the last week is in. By default, learnt."),
+    ] = None,
+    threshold: Annotated[
+        float | None, typer.Option("--threshold", metavar="SPEED", help="An outbreak's speed. For cases, 10.")
+    ] = None,
+    repair: Annotated[bool, typer.Option("--repair", help="Mend negative counts, backlogs and too few tests.")] = False,
+    output: OutputFile = None,
+) -> None:
+    """Is it speeding up? Growth, Rt and a label for each place, and a panel test of changing persistence."""
+    from epivane.data.errors import require_choice
+    from epivane.momentum.measure import measure_momentum
+    from epivane.momentum.series import SIGNALS
+
+    signals = [require_choice("signal", signal, SIGNALS)] if signal else SIGNALS
+    observations = data.load(signal={*signals, "cases", "tests", "deaths"})
+    momentum = measure_momentum(
+        observations,
+        pathogen=data.virus(observations),
+        locations=data.locations,
+        preset=preset,
+        signal=signal,
+        level=level,
+        first=first,
+        last=last,
+        generation_interval=generation_interval,
+        completeness=completeness,
+        threshold=threshold,
+        repair=repair,
+    )
+    chosen = getattr(momentum, table)
+    say(momentum.describe())
+    brief = ("name", "label", "certainty", "growth", "rt", "rt_lower95", "rt_upper95", "speed", "acceleration")
+    show(momentum, output, chosen, brief=chosen.select(brief) if table == "places" else None)
