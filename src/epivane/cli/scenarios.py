@@ -1,0 +1,98 @@
+"""`epivane scenarios`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epivane.cli.options import Cluster, Data, Jobs, OutputFile, Preset, choice_option
+from epivane.cli.output import progress_bar, say, show
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from epivane.scenarios.projection import Projection
+
+_TABLES = ("trajectories", "averted", "totals", "fans", "fit", "fit-errors", "shares")
+
+
+def command(
+    spec: Annotated[str, typer.Argument(metavar="SPEC", help="A TOML file of scenarios, or the built-in round19.")],
+    data: Data,
+    preset: Preset = "default",
+    samples: Annotated[int, typer.Option("--samples", min=1, max=1000, help="Trajectories for each scenario.")] = 300,
+    table: Annotated[str, choice_option("--table", _TABLES, "The hub's rows, or a summary.")] = "trajectories",
+    proxy: Annotated[
+        str | None, typer.Option("--proxy", metavar="SOURCE", help="Your own admissions for poorly reported weeks.")
+    ] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    output: OutputFile = None,
+) -> None:
+    """What if? Vaccination scenarios, calibrated for each state, in the Scenario Hub's format.
+
+    Each state's fit is saved in the store as it ends, so a second run, or a new scenario, does not repeat it.
+    """
+    from epivane.jobs.projections import SavedFits, save_projection
+    from epivane.jobs.scenario_specs import read_spec
+    from epivane.scenarios.calibration import calibrate
+    from epivane.scenarios.history import READ_SIGNALS
+    from epivane.scenarios.projection import project
+    from epivane.sources.writing import table_format
+
+    if output is not None and str(output) != "-":
+        table_format(output)
+    settings = read_spec(spec)
+    observations = data.load(signal=READ_SIGNALS, location_type="state")
+    store = data.open_store()
+    saved = SavedFits(store) if store else None
+    with progress_bar("Calibrating") as progress:
+        calibration = calibrate(
+            observations,
+            settings.model_copy(update={"proxy": proxy}) if proxy else settings,
+            as_of=data.day,
+            pathogen=data.virus(observations),
+            locations=data.locations,
+            seed=data.seed,
+            jobs=jobs,
+            cluster=cluster,
+            progress=progress,
+            saved=saved,
+        )
+    if saved and saved.reused:
+        say(f"Used the saved fits of {saved.reused} of {len(calibration.states)} states.")
+    with progress_bar("Projecting") as progress:
+        projection = project(
+            calibration, preset=preset, samples=samples, seed=data.seed, jobs=jobs, cluster=cluster, progress=progress
+        )
+    if store:
+        save_projection(store, projection)
+
+    if table == "averted" or (table == "trajectories" and output is None and sys.stdout.isatty()):
+        show(projection, output, brief=_brief(projection))
+    elif table == "trajectories":
+        _write_trajectories(projection, output)
+    else:
+        show(projection, output, getattr(projection, table.replace("-", "_")))
+
+
+def _write_trajectories(projection: "Projection", output: Path | None) -> None:
+    from epivane.hubverse.scenario_file import row_count, scenario_csv, scenario_rows, write_scenario_file
+
+    for note in (*projection.notes, *(["these data are simulated."] if projection.simulated else [])):
+        say(f"Note: {note}")
+    if output is None or str(output) == "-":
+        sys.stdout.flush()
+        sys.stdout.buffer.writelines(scenario_csv(scenario_rows(projection)))
+        sys.stdout.flush()
+        return
+    with progress_bar("Writing") as progress:
+        write_scenario_file(projection, output, progress)
+    say(f"Wrote {row_count(projection):,} rows to {output}.")
+
+
+def _brief(projection: "Projection") -> "pl.DataFrame":
+    percent = ["percent_averted", "percent_averted_lower95", "percent_averted_upper95"]
+    rows = projection.table.filter(age_group="all")
+    return rows.select("location", "scenario_id", "signal", "averted", *percent, "doses_per_averted")

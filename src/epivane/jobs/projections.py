@@ -1,0 +1,109 @@
+"""Scenario rounds with a store: fits saved state by state, and projections saved for the report."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from epivane.data.errors import StoreError, warn
+from epivane.data.observations import Observations
+from epivane.data.places import NATION
+from epivane.data.weeks import Day, to_date
+from epivane.scenarios.fit import Effort, Fit
+from epivane.scenarios.summary import ProjectionSummary
+from epivane.store.imports import Damaged
+from epivane.store.saved import Saved
+from epivane.store.store import Store
+
+if TYPE_CHECKING:
+    from epivane.scenarios.projection import Projection
+
+CALIBRATION, PROJECTION = "calibration", "projection"
+FORMAT = 1
+"""Of what a saved fit and a saved projection hold."""
+QUICK = Effort(starts=1, iterations=14, draws=4, draw_iterations=1)
+"""Enough for a picture of the simulated country, and no more."""
+_DATES = ("origin", "fit_until", "as_of")
+
+
+@dataclass
+class SavedFits:
+    """A store's fits, each under its state and the fingerprint of its inputs. `reused` counts those that were found."""
+
+    store: Store
+    reused: int = 0
+
+    def get(self, location: str, fingerprint: str) -> Fit | None:
+        saved = _read(self.store, CALIBRATION, f"{location}-{fingerprint[:16]}")
+        if saved is None or saved.details["fingerprint"] != fingerprint:
+            return None
+        self.reused += 1
+        return Fit.from_tables(saved.tables)
+
+    def put(self, location: str, fingerprint: str, fit: Fit) -> None:
+        details = {"version": FORMAT, "location": location, "fingerprint": fingerprint}
+        self.store.save(CALIBRATION, f"{location}-{fingerprint[:16]}", fit.to_tables(), details)
+
+
+def save_projection(store: Store, projection: ProjectionSummary) -> None:
+    """Keep the summary, in place of an earlier one of the same spec name, origin, preset and places."""
+    content = {field.name: getattr(projection, field.name) for field in fields(ProjectionSummary)}
+    tables = {name: value for name, value in content.items() if isinstance(value, pl.DataFrame)}
+    details = {name: value for name, value in content.items() if name not in tables}
+    identity = repr([details[key] for key in ("pathogen", "name", "origin", "preset")] + _places(projection))
+    details |= {"version": FORMAT, "saved": datetime.now(UTC).isoformat(timespec="microseconds")}
+    store.save(PROJECTION, f"{projection.origin}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}", tables, details)
+
+
+def newest_projection(
+    store: Store, as_of: Day | None = None, *, pathogen: str = "covid", location: str = NATION
+) -> ProjectionSummary | None:
+    """The projection saved last, of those that used no release after `as_of`; one that holds `location` comes first."""
+    day = date.max if as_of is None else to_date(as_of)
+    known = [(saved, one) for saved, one in _projections(store) if one.pathogen == pathogen and one.as_of <= day]
+    ranked = sorted(known, key=lambda pair: (location in _places(pair[1]), pair[0]))
+    return ranked[-1][1] if ranked else None
+
+
+def demo_projection(observations: Observations, seed: int = 0) -> "Projection":
+    """A quick round for the simulated country: every state, roughly fitted, with few trajectories."""
+    from epivane.jobs.scenario_specs import read_spec
+    from epivane.scenarios.calibration import calibrate
+    from epivane.scenarios.projection import project
+
+    calibration = calibrate(observations, read_spec("round19"), seed=seed, jobs=1, effort=QUICK)
+    return project(calibration, samples=64, seed=seed, jobs=1)
+
+
+def _projections(store: Store) -> Iterator[tuple[str, ProjectionSummary]]:
+    for name in store.list_saved(PROJECTION):
+        if saved := _read(store, PROJECTION, name):
+            details: dict[str, Any] = {
+                key: value for key, value in saved.details.items() if key not in ("version", "saved")
+            }
+            details |= {key: date.fromisoformat(details[key]) for key in _DATES} | {"notes": tuple(details["notes"])}
+            yield saved.details["saved"], ProjectionSummary(**details, **saved.tables)
+
+
+def _read(store: Store, kind: str, name: str) -> Saved | None:
+    """A damaged result counts as absent, since it can be made again."""
+    try:
+        saved = store.saved(kind, name)
+    except Damaged:
+        warn(
+            f"The saved {kind} {name} in {store.path} is damaged, and is not used. `epivane scenarios` makes it again."
+        )
+        return None
+    if saved and saved.details["version"] > FORMAT:
+        raise StoreError(
+            f"{store.path}: the saved {kind} {name} has format {saved.details['version']}, and this Epivane reads up "
+            f"to {FORMAT}. Upgrade Epivane, or use another --store."
+        )
+    return saved
+
+
+def _places(projection: ProjectionSummary) -> list[str]:
+    return projection.fit_errors["location"].to_list()

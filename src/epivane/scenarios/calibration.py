@@ -1,0 +1,201 @@
+"""Calibration of every state to the year before a round's origin."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+
+from epivane.compute import Progress, parallel_map
+from epivane.data.errors import MissingData, listed
+from epivane.data.observations import Observations
+from epivane.data.pathogens import pathogen_name
+from epivane.data.places import FIFTY_STATES_AND_DC, NATION, location_name, resolve_locations
+from epivane.data.result import Result
+from epivane.data.weeks import Day
+from epivane.scenarios.fit import Effort, Fit
+from epivane.scenarios.fit_quality import fit_errors, national, weekly_fit
+from epivane.scenarios.fitting import METHOD, fit_state
+from epivane.scenarios.groups import ADMISSIONS, DEATHS
+from epivane.scenarios.history import READ_SIGNALS, History, gather_history
+from epivane.scenarios.spec import Spec
+from epivane.scenarios.state_inputs import Gatherer, StateInputs
+from epivane.scenarios.tables import CASE_SEVERITY, UPTAKE, required
+from epivane.scenarios.timeline import FIT_END, LEAD_IN, YEAR, Timeline
+from epivane.scenarios.trend import Trend, learn_trend
+from epivane.scenarios.vaccination import require_curves
+
+_MOST_WEEKS_UNFITTED = 8
+
+
+class Fits(Protocol):
+    """Where finished fits are kept, so that a later run need not repeat them."""
+
+    def get(self, location: str, fingerprint: str) -> Fit | None: ...
+
+    def put(self, location: str, fingerprint: str, fit: Fit) -> None: ...
+
+
+@dataclass(frozen=True)
+class CalibratedState:
+    inputs: StateInputs
+    fit: Fit
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Calibration(Result):
+    """`table` has each place's `weeks` of well-reported admissions, its mean `percent_error` and `fits_badly`.
+
+    `fit` has `location, signal, date, observed, proxy, fitted`. `locations` are the places to project, `failed` the
+    states that could not be fitted with the reason, and `as_of` the newest release that was read.
+    """
+
+    spec: Spec
+    pathogen: str
+    as_of: date
+    locations: tuple[str, ...]
+    fit: pl.DataFrame
+    states: Mapping[str, CalibratedState]
+    failed: Mapping[str, str]
+    trend: Trend
+
+
+def calibrate(
+    observations: Observations,
+    spec: Spec,
+    *,
+    as_of: Day | None = None,
+    pathogen: str = "covid",
+    locations: str | Iterable[str] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+    saved: Fits | None = None,
+    effort: Effort | None = None,
+) -> Calibration:
+    """Fit the model to each state's admissions and deaths in the 52 weeks up to the spec's `fit_until`.
+
+    One calibration serves every scenario and both presets. A state that cannot be fitted is named, and the rest finish.
+    """
+    pathogen, timeline = pathogen_name(pathogen), Timeline.ending(spec.fit_until)
+    known = observations.known_by(as_of).select(signal=READ_SIGNALS, pathogen=pathogen, location_type="state")
+    known = known.filter(pl.col("date") <= timeline.last_fitted)
+    history = gather_history(known, pathogen, timeline, spec.proxy)
+    gatherer = Gatherer(known.references, history, spec)
+    gatherer.require_tables()
+    if any(campaign.curve for campaign in spec.campaigns):
+        require_curves(required(known.references, UPTAKE)["curve"].unique().sort().to_list(), spec.campaigns)
+
+    wanted = _wanted(locations, history)
+    inputs, failed = [], {}
+    for location in FIFTY_STATES_AND_DC if NATION in wanted else wanted:
+        try:
+            inputs.append(gatherer.inputs(location))
+        except MissingData as reason:
+            failed[location] = str(reason)
+    outcomes = _fit_all(inputs, effort or Effort(), seed, saved, jobs, cluster, progress)
+    failed |= {location: outcome for location, outcome in outcomes.items() if isinstance(outcome, str)}
+    states = {
+        one.location: CalibratedState(one, fit) for one in inputs if isinstance(fit := outcomes[one.location], Fit)
+    }
+    places = tuple(place for place in wanted if place in states or (place == NATION and not failed))
+    if not places:
+        raise MissingData(" ".join([*_failures(failed, NATION in wanted), "Check fit_until and `epivane status`."]))
+
+    fit = _fit_table(states, places, timeline)
+    errors = fit_errors(fit)
+    return Calibration(
+        table=errors,
+        notes=(*_failures(failed, NATION in wanted), *_cautions(states, errors, known)),
+        simulated=known.simulated,
+        spec=spec,
+        pathogen=pathogen,
+        as_of=known.releases[-1],
+        locations=places,
+        fit=fit,
+        states=states,
+        failed=failed,
+        trend=learn_trend(gatherer.admissions.sum(axis=2), history.unbroken(DEATHS).sum(axis=2)),
+    )
+
+
+def _wanted(locations: str | Iterable[str] | None, history: History) -> list[str]:
+    """By default the nation and every state; but a table of a few states asks for those alone."""
+    everywhere = [NATION, *FIFTY_STATES_AND_DC]
+    if locations:
+        return resolve_locations(locations, everywhere)
+    has_data = np.isfinite(history.reported[:, ADMISSIONS]).any(axis=1)
+    held = [state for state, has in zip(FIFTY_STATES_AND_DC, has_data, strict=True) if has]
+    return held if 0 < len(held) < len(FIFTY_STATES_AND_DC) / 2 else everywhere
+
+
+def _fit_all(
+    inputs: list[StateInputs],
+    effort: Effort,
+    seed: int,
+    saved: Fits | None,
+    jobs: int | None,
+    cluster: str | None,
+    progress: Progress | None,
+) -> dict[str, Fit | str]:
+    """Each state's fit, or the reason that it has none. A fit is saved as soon as it ends."""
+    fingerprints = {one.location: one.fingerprint(METHOD, effort, seed) for one in inputs}
+    outcomes: dict[str, Fit | str] = {}
+    if saved is not None:
+        outcomes = {place: fit for place, fingerprint in fingerprints.items() if (fit := saved.get(place, fingerprint))}
+    left = [one for one in inputs if one.location not in outcomes]
+    report = progress or (lambda done, total: None)
+    report(len(outcomes), len(inputs))
+    for index, outcome in parallel_map(_fit_one, left, shared=(effort, seed), jobs=jobs, cluster=cluster):
+        location = left[index].location
+        outcomes[location] = outcome
+        if saved is not None and isinstance(outcome, Fit):
+            saved.put(location, fingerprints[location], outcome)
+        report(len(outcomes), len(inputs))
+    return outcomes
+
+
+def _fit_one(shared: tuple[Effort, int], inputs: StateInputs) -> Fit | str:
+    effort, seed = shared
+    try:
+        with np.errstate(all="ignore"):  # A trial step may overflow; it is then refused.
+            return fit_state(inputs.objective, effort, np.random.default_rng([seed, int(inputs.location)]))
+    except (MissingData, np.linalg.LinAlgError) as reason:
+        return f"the fit failed ({reason})"
+
+
+def _fit_table(states: Mapping[str, CalibratedState], places: tuple[str, ...], timeline: Timeline) -> pl.DataFrame:
+    series = {
+        location: np.array([state.inputs.reported, state.inputs.objective.counts, state.fit.expected])
+        for location, state in states.items()
+    }
+    shown = {place: national(list(series.values())) if place == NATION else series[place] for place in places}
+    return weekly_fit(shown, timeline.saturdays(LEAD_IN, FIT_END))
+
+
+def _failures(failed: Mapping[str, str], nation_wanted: bool) -> list[str]:
+    by_reason: dict[str, list[str]] = {}
+    for location, reason in sorted(failed.items()):
+        by_reason.setdefault(reason, []).append(location_name(location))
+    notes = [f"Not fitted: {listed(names, most=len(names))}: {reason}." for reason, names in by_reason.items()]
+    if failed and nation_wanted:
+        notes.append("There are no national figures, since the nation is the sum of all fifty states and DC.")
+    return notes
+
+
+def _cautions(states: Mapping[str, CalibratedState], errors: pl.DataFrame, known: Observations) -> list[str]:
+    notes = []
+    bad = errors.filter("fits_badly").select("location", pl.col("percent_error").fill_null(100))
+    if names := [f"{location_name(place)} ({error:.0f}%)" for place, error in bad.iter_rows()]:
+        notes.append(f"Admissions fit badly, with this mean error, in {listed(names, most=len(names))}.")
+    fitted = {place: (state.inputs.objective.weights[ADMISSIONS] > 0).sum() for place, state in states.items()}
+    if names := [location_name(place) for place, weeks in fitted.items() if weeks < YEAR - _MOST_WEEKS_UNFITTED]:
+        notes.append(
+            f"Weeks with too few hospitals reporting, and no proxy to trust, rest on deaths alone in {listed(names)}."
+        )
+    if CASE_SEVERITY not in known.references:
+        notes.append("There is no table of case severity by risk, so round figures stand in for it.")
+    return notes

@@ -1,0 +1,55 @@
+"""Fitted against observed counts, as tables."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from epivane.scenarios.grid import grid
+from epivane.scenarios.groups import ADMISSIONS, DEATHS, SIGNALS, Array
+from epivane.scenarios.history import WELL_REPORTED
+
+BAD_FIT = 0.15
+"""A state fits badly when its mean error exceeds that of Poisson noise alone by this much."""
+_SHOWN = [ADMISSIONS, DEATHS]
+
+
+def national(states: Sequence[Array]) -> Array:
+    """The sum of `[(reported, with the proxy, fitted), series, week]` over states.
+
+    In a week when a few states are missing, the rest are scaled up by their share of the fit, so that the nation's
+    error is that of the states that reported. With more than a fifth missing, the week is missing too.
+    """
+    stacked = np.array(states)
+    fitted = stacked[:, 2].sum(axis=0)
+    covered = (np.isfinite(stacked) * stacked[:, 2:]).sum(axis=0) / fitted
+    return np.asarray(np.nansum(stacked, axis=0) / np.where(covered >= WELL_REPORTED, covered, np.nan))
+
+
+def weekly_fit(places: Mapping[str, Array], dates: Sequence[date]) -> pl.DataFrame:
+    reported, counts, fitted = np.array(list(places.values()))[:, :, _SHOWN].swapaxes(0, 1).reshape(3, -1)
+    return grid(location=list(places), signal=SIGNALS, date=dates).with_columns(
+        observed=pl.Series(reported, nan_to_null=True),
+        proxy=pl.Series(np.where(np.isnan(reported), counts, np.nan), nan_to_null=True),
+        fitted=pl.Series(fitted),
+    )
+
+
+def fit_errors(fit: pl.DataFrame) -> pl.DataFrame:
+    """Each place's mean absolute error in admissions, as a percentage, over its well-reported weeks that had any."""
+    observed, fitted = (
+        pl.col("observed").filter(pl.col("observed") > 0),
+        pl.col("fitted").filter(pl.col("observed") > 0),
+    )
+    error = (fitted / observed - 1).abs().mean()
+    counting_error = (2 / np.pi / observed).sqrt().mean()
+    return (
+        fit.filter(signal="admissions")
+        .group_by("location", maintain_order=True)
+        .agg(
+            weeks=observed.len(),
+            percent_error=100 * error,
+            fits_badly=(error > BAD_FIT + counting_error).fill_null(True),
+        )
+    )

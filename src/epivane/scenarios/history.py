@@ -1,0 +1,130 @@
+"""Each state's weekly admissions and deaths up to the last fitted week, with the reporting gap bridged."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from epivane.data.columns import ALL_AGES, has_flag
+from epivane.data.errors import InputError
+from epivane.data.forecasts import VOLUNTARY_ADMISSIONS
+from epivane.data.observations import Observations
+from epivane.data.panel import Panel, one_source, to_weekly
+from epivane.data.places import FIFTY_STATES_AND_DC
+from epivane.scenarios.groups import ADMISSIONS, DEATHS, Array
+from epivane.scenarios.proxy import admissions_from_visits, scaled_to
+from epivane.scenarios.timeline import YEAR, Timeline
+
+READ_SIGNALS = ("admissions", "deaths", "ed_visits", "reporting_share")
+YEARS = 4
+
+WELL_REPORTED = 0.8
+PROXY_WEIGHT = 0.25
+NO_PROXY = ("04", "15", "32", "56")
+"""Arizona, Hawaii, Nevada and Wyoming, where the paper gives the proxy no weight."""
+_CERTIFICATE_DELAY = timedelta(weeks=3)
+_HIDDEN_DEATHS = 4
+_AGE_GROUPS = (ALL_AGES, "0-17", "18+")
+_MOST_WEEKS_MISSING = 8
+
+
+@dataclass(frozen=True)
+class History:
+    """Arrays `[state, series, week]` over `YEARS` years, for the fifty states and DC; NaN is missing.
+
+    `reported` holds well-reported weeks alone. `counts` adds the proxy, and `weights` is what each counts for in a fit.
+    """
+
+    reported: Array
+    counts: Array
+    weights: Array
+
+    def unbroken(self, series: int) -> Array:
+        """`[state, year, week]`, newest year last, with gaps filled; a year that is mostly unknown is all NaN."""
+        counts = self.counts[:, series]
+        if series == ADMISSIONS:  # Deaths follow admissions by about a week.
+            deaths = moving_mean(self.counts[:, DEATHS], 5)
+            counts = np.where(
+                np.isnan(counts), scaled_to(counts, np.column_stack([deaths[:, 1:], deaths[:, -1]])), counts
+            )
+        weeks = np.arange(counts.shape[1])
+        filled = [
+            np.interp(weeks, weeks[seen], row[seen]) if seen.any() else row
+            for row, seen in zip(counts, np.isfinite(counts), strict=True)
+        ]
+        missing = np.isnan(counts).reshape(-1, YEARS, YEAR).sum(axis=2, keepdims=True)
+        return np.where(missing > _MOST_WEEKS_MISSING, np.nan, np.reshape(filled, (-1, YEARS, YEAR)))
+
+
+def moving_mean(values: Array, weeks: int = 3) -> Array:
+    """The centred mean along the last axis, of the values that are there; NaN stays NaN."""
+    index = np.arange(values.shape[-1])
+    window = (np.abs(index[:, None] - index) <= weeks // 2).astype(float)
+    seen = np.isfinite(values)
+    return np.where(seen, np.where(seen, values, 0) @ window / np.maximum(seen @ window, 1), np.nan)
+
+
+def gather_history(observations: Observations, pathogen: str, timeline: Timeline, proxy_source: str | None) -> History:
+    """Nothing dated after the timeline's last fitted week is read."""
+    last = timeline.last_fitted
+    first = last - timedelta(weeks=YEARS * YEAR - 1)
+    wanted = observations.select(signal=READ_SIGNALS, pathogen=pathogen, location_type="state", age_group=_AGE_GROUPS)
+    view = wanted.filter(pl.col("date").is_between(first - timedelta(days=6), last)).as_of()
+    view.select(signal="admissions").require(
+        f"{pathogen} admissions by state up to {last}", "Run `epivane fetch`, or `epivane import` a table of them."
+    )
+    # A week's deaths are far from complete until its certificates have come in.
+    settled = (pl.col("signal") != "deaths") | (pl.col("date") <= pl.col("as_of") - _CERTIFICATE_DELAY)
+    # NCHS hides counts of 1 to 9. Leaving those weeks out would keep only a small state's worst.
+    hidden = (pl.col("signal") == "deaths") & has_flag("suppressed")
+    rows = view.frame.filter(settled).with_columns(pl.col("value").fill_null(pl.when(hidden).then(_HIDDEN_DEATHS)))
+    is_proxy = (pl.col("signal") == "admissions") & pl.col("source").eq_missing(proxy_source)
+
+    def laid_out(rows: pl.DataFrame) -> Array:
+        return Panel.from_rows(rows, locations=FIFTY_STATES_AND_DC, first=first, last=last).values
+
+    def weekly(signal: str, age_group: str = ALL_AGES, test: pl.Expr = ~is_proxy) -> Array:
+        values = laid_out(to_weekly(one_source(rows.filter(test, signal=signal), age_group)))
+        return np.where(values >= 0, values, np.nan)
+
+    share = weekly("reporting_share")
+    admissions = []
+    for age_group in _AGE_GROUPS:
+        counts, voluntary = weekly("admissions", age_group), laid_out(_voluntary(observations, pathogen, age_group))
+        counts = np.where(np.isnan(counts) & (share >= WELL_REPORTED), voluntary, counts)
+        admissions.append(np.where(share < WELL_REPORTED, np.nan, counts))
+    admissions[0] = np.where(np.isnan(admissions[0]), admissions[1] + admissions[2], admissions[0])
+
+    proxy = admissions_from_visits(admissions[0], weekly("ed_visits"))
+    trusted = np.array([[state not in NO_PROXY] for state in FIFTY_STATES_AND_DC])
+    if proxy_source is not None:
+        own = weekly("admissions", test=is_proxy)
+        _require_proxy(own, proxy_source, view, last)
+        proxy, trusted = np.where(np.isnan(own), proxy, own), trusted | np.isfinite(own)
+    proxies = [
+        proxy,
+        *(scaled_to(counts, np.where(np.isnan(admissions[0]), proxy, admissions[0])) for counts in admissions[1:]),
+    ]
+
+    reported = np.stack([*admissions, weekly("deaths")], axis=1)
+    counts = np.where(np.isnan(reported), np.stack([*proxies, reported[:, DEATHS]], axis=1), reported)
+    return History(
+        reported, counts, np.where(np.isfinite(reported), 1, np.isfinite(counts) * PROXY_WEIGHT * trusted[:, None])
+    )
+
+
+def _voluntary(observations: Observations, pathogen: str, age_group: str) -> pl.DataFrame:
+    if VOLUNTARY_ADMISSIONS not in observations.references:
+        return pl.DataFrame(schema={"location": pl.String, "date": pl.Date, "value": pl.Float64})
+    rows = observations.references[VOLUNTARY_ADMISSIONS].filter(pathogen=pathogen, age_group=age_group)
+    return rows.drop_nulls("value").sort("as_of").unique(["location", "date"], keep="last")
+
+
+def _require_proxy(own: Array, source: str, view: Observations, last: date) -> None:
+    if np.isnan(own).all():
+        sources = ", ".join(view.select(signal="admissions").distinct("source"))
+        raise InputError(
+            f'proxy is "{source}", and no admissions by state up to {last} have that source. '
+            f"Use one of: {sources}; or import your table with --source {source}."
+        )

@@ -1,0 +1,111 @@
+"""What the coming years might look like if vaccination went on as before: the course that each trajectory follows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epivane.scenarios.groups import Array
+from epivane.scenarios.history import moving_mean
+from epivane.scenarios.timeline import YEAR
+from epivane.scenarios.trend import Trend
+
+PAST_YEARS = 3
+RECENCY = 0.5
+"""A past year's weight in the default, relative to the year after it."""
+NATIONAL_WANDER = 0.2
+STATE_WANDER = 0.2
+FATALITY_WANDER = 0.1
+"""Standard deviations, on the log scale, of departures that no past year showed."""
+WANDER_WEEKS = 6
+MEMORY_WEEKS = 6
+"""How long the level at the end of the fit goes on telling."""
+_ONE_YEAR_SHARE_SD = 0.4
+
+
+@dataclass(frozen=True)
+class CommonDraws:
+    """What all states share in one trajectory, so that their waves rise together; the last axis is the sample.
+
+    `changes[signal, year]` are from `Trend.draw`. `likeness[year, past year]` are standard normal: how far the year
+    leans to each past one. `wander[signal, week]` is smooth standard normal noise.
+    """
+
+    changes: Array
+    likeness: Array
+    wander: Array
+    state_sd: float
+
+    @classmethod
+    def draw(cls, trend: Trend, years: int, samples: int, rng: np.random.Generator) -> "CommonDraws":
+        likeness = rng.standard_normal((years, PAST_YEARS, samples))
+        wander = np.stack([smooth_noise(years * YEAR, samples, rng) for _ in range(2)])
+        return cls(trend.draw(years, samples, rng), likeness, wander, trend.state_sd)
+
+
+@dataclass(frozen=True)
+class Course:
+    """Weekly admissions `[week, sample]`: the `waves` to which transmission is steered, and for the default the
+    `admissions` once the trend is applied, with the factor on deaths for each admission."""
+
+    waves: Array
+    admissions: Array | None = None
+    fatality: Array | None = None
+
+
+def repeated_course(fitted: Array, past: Array, summer: Array, common: CommonDraws) -> Course:
+    """The paper's: the fitted year again, with its summer share drawn about those of the `past[year, week]`."""
+    in_summer = np.clip(past @ summer / past.sum(axis=1), 0.02, 0.98)
+    odds = np.log(in_summer / (1 - in_summer))
+    spread = (odds - odds.mean()) / np.sqrt(len(odds) - 1) if len(odds) > 1 else np.array([_ONE_YEAR_SHARE_SD])
+    shares = 1 / (1 + np.exp(-odds.mean() - spread @ common.likeness[:, -len(odds) :]))
+    fitted_share = summer @ fitted / fitted.sum(axis=0)
+    years = [
+        np.where(summer[:, None], share / fitted_share, (1 - share) / (1 - fitted_share)) * fitted for share in shares
+    ]
+    return Course(np.concatenate(years))
+
+
+def trending_course(fitted: Array, past: Array, common: CommonDraws, rng: np.random.Generator) -> Course:
+    """The default: a total that follows the trend, spread over the weeks as in a random blend of the past years."""
+    years, _, samples = common.likeness.shape
+    wander = NATIONAL_WANDER * common.wander[0] + STATE_WANDER * smooth_noise(years * YEAR, samples, rng)
+    shapes = np.exp(_blended_shapes(past, common.likeness) + wander.reshape(years, YEAR, samples))
+    waves = shapes / shapes.sum(axis=1, keepdims=True) * past[-1].sum()
+    changes = common.changes[0] + common.state_sd * rng.standard_normal((years, samples))
+    admissions = waves * np.exp(changes.cumsum(axis=0))[:, None]
+
+    # The fitted ratio of deaths to admissions is that of the middle of the fitted year.
+    yearly = np.repeat(common.changes[1] - common.changes[0], YEAR, axis=0) / YEAR
+    fatality = yearly[0] * YEAR / 2 + yearly.cumsum(axis=0) + FATALITY_WANDER * common.wander[1]
+    return Course(_continuing(fitted[-1], waves), _continuing(fitted[-1], admissions), np.exp(fatality))
+
+
+def smooth_noise(weeks: int, samples: int, rng: np.random.Generator) -> Array:
+    """A Gaussian process with variance 1, whose correlation at d weeks is exp(-d² / (2 WANDER_WEEKS²))."""
+    margin = 3 * WANDER_WEEKS
+    window = np.exp(-(((np.arange(weeks)[:, None] - np.arange(-margin, weeks + margin)) / WANDER_WEEKS) ** 2))
+    window /= np.linalg.norm(window, axis=1, keepdims=True)
+    return np.asarray(window @ rng.standard_normal((window.shape[1], samples)))
+
+
+def _blended_shapes(past: Array, likeness: Array) -> Array:
+    """`[year, week, sample]`: the mean of the past log curves, plus a random mix of their departures from it."""
+    curves = np.log(moving_mean(past, 5) + 0.5)
+    curves -= curves.mean(axis=1, keepdims=True)
+    weights = RECENCY ** np.arange(len(past))[::-1]
+    weights /= weights.sum()
+    mean = weights @ curves
+    # A new year differs from the mean of a few by more than they do: (n + 1) / (n - 1), with n the effective number.
+    inflation = (1 + weights @ weights) / max(1 - weights @ weights, 1e-9)
+    departures = (curves - mean).T * np.sqrt(weights * inflation)
+    return np.asarray(mean[:, None] + departures @ likeness[:, -len(past) :])
+
+
+def _continuing(latest: Array, years: Array) -> Array:
+    """The years joined into `[week, sample]`, each starting where the one before ended."""
+    memory = np.exp(-np.arange(1, YEAR + 1) / MEMORY_WEEKS)[:, None]
+    joined = []
+    for year in years:
+        joined.append(year * (latest / year[0]) ** memory)
+        latest = joined[-1][-1]
+    return np.concatenate(joined)

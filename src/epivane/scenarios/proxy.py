@@ -1,0 +1,47 @@
+"""Admissions for the weeks in which too few hospitals reported, estimated from emergency visits."""
+
+import numpy as np
+
+from epivane.scenarios.groups import Array
+from epivane.scenarios.timeline import YEAR
+
+NEARBY_WEEKS = 13
+_SHARE_OF_LAST_WEEK = 0.3
+_FEWEST_PAIRS = 8
+_RIDGE = 1.0
+
+
+def admissions_from_visits(admissions: Array, visits: Array) -> Array:
+    """Estimates for every `[state, week]` with visits; NaN is missing, in and out.
+
+    log(admissions / visits) = state + b log(visits) + trend + yearly harmonic, fitted on all states' well-reported
+    weeks. The ratio is lower in large waves and in summer, so a plain one overstates a summer wave by a quarter.
+    """
+    visits = np.where(visits > 0, visits, np.nan)
+    earlier = np.column_stack([visits[:, :1], visits[:, :-1]])
+    visits = visits + _SHARE_OF_LAST_WEEK * np.nan_to_num(earlier - visits)
+    years = np.broadcast_to(np.arange(visits.shape[1]) / YEAR, visits.shape)
+    terms = np.stack([np.log(visits), years, np.cos(2 * np.pi * years), np.sin(2 * np.pi * years)], axis=-1)
+    slopes = _within_state_slopes(np.log((admissions + 0.5) / visits), terms, admissions)
+    return scaled_to(admissions, visits * np.exp(terms @ slopes))
+
+
+def scaled_to(target: Array, guide: Array) -> Array:
+    """`guide[state, week]` times the ratio of `target` to it, in the nearby weeks that have both."""
+    paired = np.isfinite(target) & np.isfinite(guide)
+    weeks = np.arange(target.shape[1])
+    nearness = np.exp(-np.abs(weeks[:, None] - weeks) / NEARBY_WEEKS)
+    above, below = (np.where(paired, values, 0) @ nearness for values in (target, guide))
+    usable = (paired.sum(axis=1, keepdims=True) >= _FEWEST_PAIRS) & (below > 0)
+    return guide * np.divide(above, below, out=np.full(target.shape, np.nan), where=usable)
+
+
+def _within_state_slopes(ratio: Array, terms: Array, admissions: Array) -> Array:
+    normal, moment = _RIDGE * np.eye(terms.shape[-1]), np.zeros(terms.shape[-1])
+    for y, x, counts, seen in zip(ratio, terms, admissions, np.isfinite(ratio), strict=True):
+        if seen.sum() >= _FEWEST_PAIRS:
+            centred = x[seen] - x[seen].mean(axis=0)
+            weight = 1 / (1 / (counts[seen].mean() + 0.5) + 0.02)  # Counting noise, and a misfit of 14%.
+            normal += weight * centred.T @ centred
+            moment += weight * centred.T @ y[seen]
+    return np.asarray(np.linalg.solve(normal, moment), dtype=float)

@@ -1,0 +1,75 @@
+"""Severity by age: COVID-NET's admission rates, and the outcomes of cases in Stokes et al. (2020, MMWR 69:759)."""
+
+import polars as pl
+
+from epivane.scenarios.tables import ADMISSION_RATES, CASE_SEVERITY
+from epivane.sources.layout import Layout, Rows
+from epivane.sources.tables.table import Table
+
+# CDC has renamed the columns of this data set, and its downloads use labels in place of names.
+_AGE = ("AgeCategory_Legend", "agecat_label", "Age Category")
+_DATE = ("_WeekendDate", "Week ending date", "date")
+_RATE = ("WeeklyRate", "estimate")
+_WHOLE_NETWORK = {
+    ("State",): ("covid-net", "overall", "all"),
+    ("Sex_Label", "Sex"): ("all",),
+    ("Race_Label", "Race"): ("all",),
+    ("Type", "rate_type"): ("crude rate", "observed"),
+    ("data_type",): ("weekly rate",),
+    ("date_type",): ("week ending date",),
+    ("estimate_type",): ("rate per 100,000",),
+}
+_BANDS = {"0-17": "0-17", "<18": "0-17", "18-49": "18-49", "50-64": "50-64", "≥65": "65+", ">=65": "65+", "65+": "65+"}
+_OUTCOMES = {
+    "admitted_low": "hosp_no_condition",
+    "admitted_high": "hosp_with_condition",
+    "died_low": "death_no_condition",
+    "died_high": "death_with_condition",
+}
+
+
+def _is_covid_net(table: Table) -> bool:
+    """RSV-NET and FluSurv-NET share these columns, and are told apart by naming themselves as a state."""
+    if not all(table.find(*names) for names in (_AGE, _DATE, _RATE, ("State",))):
+        return False
+    return not table.text("State").str.contains("(?i)rsv-net|flusurv").any()
+
+
+def _read_rates(whole: Table) -> Rows:
+    """The whole network's crude rates in the four bands that cover all ages once; the file's other bands overlap."""
+    table = whole
+    for names, wanted in _WHOLE_NETWORK.items():
+        if table.find(*names):
+            table = table.filter(table.text(*names).str.to_lowercase().is_in(wanted))
+    table = table.filter(_bands(table).is_not_null())
+    if not len(table):
+        raise whole.error(
+            "there are no crude weekly rates for the whole network, all sexes and races, at ages 0-17, 18-49, 50-64 "
+            "and 65+. Download the data set without filters on those."
+        )
+    rows = pl.DataFrame({"age_group": _bands(table), "date": table.dates(*_DATE), "rate": table.numbers(*_RATE)})
+    table.refuse(rows["rate"] < 0, table.find(*_RATE) or "", "is negative. Correct it, or leave it blank.")
+    # A week at the turn of two seasons can stand in both.
+    return Rows(references={ADMISSION_RATES: rows.unique(["age_group", "date"], keep="last", maintain_order=True)})
+
+
+def _bands(table: Table) -> pl.Series:
+    ages = table.text(*_AGE).str.replace_all(r"\s", "").str.extract(r"^(.+?)(?:years|yr)")
+    return ages.replace_strict(_BANDS, default=None, return_dtype=pl.String)
+
+
+def _read_outcomes(table: Table) -> Rows:
+    table = table.filter(table.text("age_group").str.to_lowercase() != "all")
+    first_age = table.text("age_group").str.extract(r"^(\d{1,3})").cast(pl.Int32)
+    table.refuse(first_age.is_null(), "age_group", 'does not start with a number. Write it like "20-29" or "80+".')
+    shares = {ours: table.numbers(theirs) for ours, theirs in _OUTCOMES.items()}
+    for ours, share in shares.items():
+        wrong = share.is_null() | (share <= 0) | (share > 1)
+        table.refuse(wrong, _OUTCOMES[ours], "is not a share. Give a number above 0 and up to 1.")
+    return Rows(references={CASE_SEVERITY: pl.DataFrame({"first_age": first_age, **shares})})
+
+
+LAYOUTS = (
+    Layout("COVID-NET rates", _is_covid_net, _read_rates),
+    Layout("case severity by age and risk", lambda table: table.has("age_group", *_OUTCOMES.values()), _read_outcomes),
+)
