@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
-from epivane.data.columns import ALL_AGES
+from epivane.data.columns import ALL_AGES, has_flag
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel, one_source, to_weekly
 from epivane.data.revisions import late_reports
@@ -14,6 +14,9 @@ from epivane.forecast.task import Array, Task
 
 MOST_STALE_WEEKS = 12
 """A series that ended more than this many weeks before horizon -1 is not forecast."""
+
+HINDSIGHT = "hindsight"
+"""The flag on revised values that stand in for a release which was not kept."""
 
 _REVISION_MEMORY = timedelta(weeks=40)
 
@@ -55,9 +58,10 @@ def corrected_history(observations: Observations, task: Task, signal: str | None
     series = series_of(observations, signal or task.signal, task.pathogen, task.level)
     view = _view(series)
     reported = _by_week(view, task)
-    if np.isnan(reported.values[:, -MOST_STALE_WEEKS - 1 :]).all():
+    recent = series.filter(pl.col("date") >= task.last_week - _REVISION_MEMORY, ~has_flag(HINDSIGHT))
+    if not len(recent) or np.isnan(reported.values[:, -MOST_STALE_WEEKS - 1 :]).all():
         return CorrectedHistory(reported, reported.values, np.full(len(reported.locations), np.nan))
-    late = late_reports(series.filter(pl.col("date") >= task.last_week - _REVISION_MEMORY))
+    late = late_reports(recent)
     raised = view.join(late.select("location", "date", "factor"), on=["location", "date"], how="left")
     raised = raised.with_columns(pl.col("value") * pl.col("factor").fill_null(1.0)).drop("factor")
     doubt = dict(late.filter(pl.col("lag") == 0).select("location", "log_sd").iter_rows())

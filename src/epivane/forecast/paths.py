@@ -30,13 +30,6 @@ def draw_paths(quantiles: Array, paths: int, rng: np.random.Generator, shared: A
     return np.asarray(np.maximum(start + slope * (scores - NORMAL_SCORES[below]), 0))
 
 
-def chance_above(quantiles: Array, threshold: float) -> float:
-    """The probability above `threshold`, from one task's quantiles: between 1% and 99%, as far as they reach."""
-    levels = np.array(QUANTILE_LEVELS)
-    tied = quantiles == threshold
-    return float(1 - (levels[tied].max() if tied.any() else np.interp(threshold, quantiles, levels)))
-
-
 def _walks(rng: np.random.Generator, shape: tuple[int, int, int], noise: float) -> Array:
     """Standard normal values that are correlated along the second axis, as a random walk seen with noise is."""
     walk = rng.standard_normal(shape).cumsum(axis=1) + np.sqrt(noise) * rng.standard_normal(shape)

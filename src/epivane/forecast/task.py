@@ -1,21 +1,19 @@
 """The forecaster interface: a function of what was known on a day and of what is asked."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Any, TypeAlias
 
-if TYPE_CHECKING:
-    import numpy as np
-    from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import NDArray
 
-    from epivane.data.observations import Observations
+from epivane.data.forecasts import HORIZONS
+from epivane.data.observations import Observations
 
-Array: TypeAlias = "NDArray[np.float64]"
+Array: TypeAlias = NDArray[np.float64]
 
-HORIZONS = (-1, 0, 1, 2, 3)
+LEVELS = ("state", "county")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +22,7 @@ class Task:
 
     Horizon 0 is the week that ends on `reference_date`, a Saturday. `locations` are the places wanted; a
     forecaster may learn from any other. `level` is `state` (states, the nation and a user's own places) or `county`.
+    `samples` is the number of joint paths wanted, which a forecaster may ignore.
     """
 
     as_of: date
@@ -33,6 +32,7 @@ class Task:
     pathogen: str = "covid"
     level: str = "state"
     horizons: tuple[int, ...] = HORIZONS
+    samples: int = 0
     seed: int = 0
 
     @property
@@ -62,4 +62,19 @@ class Prediction:
     samples: Array | None = None
 
 
-Forecaster: TypeAlias = "Callable[[Observations, Task], Prediction]"
+Forecaster: TypeAlias = Callable[[Observations, Task], Any]
+"""Returns a `Prediction`, or a Polars or pandas table of `location`, `horizon`, `quantile` and `value`."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """A forecaster with the name that its rows carry.
+
+    `signals` are those that it reads beside the task's own; None, for a model that may read anything, gives it every
+    signal, age group and reference table. `version` tells an edited function from the one that began a backtest.
+    """
+
+    name: str
+    predict: Forecaster
+    signals: tuple[str, ...] | None = None
+    version: str = ""

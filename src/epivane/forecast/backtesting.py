@@ -1,0 +1,198 @@
+"""`backtest`: the forecasts that models would have made in past weeks, from what had been published by then."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+
+from epivane.compute import Progress, parallel_map
+from epivane.data.columns import has_flag
+from epivane.data.errors import EpivaneError, InputError, listed, warn
+from epivane.data.forecasts import HUB_SCHEMA, hub_table, target_name
+from epivane.data.observations import Observations
+from epivane.data.places import location_name
+from epivane.data.result import Result
+from epivane.data.weeks import WEEK, Day
+from epivane.forecast.history import HINDSIGHT, MOST_STALE_WEEKS, weekly_history, weeks_stale
+from epivane.forecast.registry import ModelChoice, find_model, needed_by
+from epivane.forecast.rounds import Archive, Round, plan_rounds
+from epivane.forecast.running import ModelFault, run_where_possible
+from epivane.forecast.subject import choose_subject
+from epivane.forecast.task import Model, Task
+
+_FORECASTS = pl.Schema({"model_id": pl.String(), **HUB_SCHEMA})
+_SKIPPED = pl.Schema({"model_id": pl.String, "reference_date": pl.Date, "location": pl.String, "reason": pl.String})
+_ROUNDS = pl.Schema({"reference_date": pl.Date, "as_of": pl.Date, "last_date": pl.Date, "hindsight": pl.String})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Backtest(Result):
+    """`table` has `model_id` and the hubs' eight columns.
+
+    `rounds` has each `reference_date`, its deadline `as_of`, the `last_date` of the data then, and the signals that
+    were seen with `hindsight`, if any. `skipped` has `model_id, reference_date, location, reason` for what could not
+    be forecast; a null location is the whole round.
+    """
+
+    rounds: pl.DataFrame
+    skipped: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One round's rows of a backtest's three tables."""
+
+    table: pl.DataFrame
+    rounds: pl.DataFrame
+    skipped: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Trial:
+    """All that is the same in every round. Each puts its own dates in `task`, and if that names no places, all."""
+
+    archive: Archive
+    models: tuple[Model, ...]
+    task: Task
+
+
+class Journal(Protocol):
+    """Where finished rounds are kept."""
+
+    def recall(self, trial: Trial, rounds: Sequence[Round]) -> dict[Round, Outcome]:
+        """Those of `rounds` that an earlier run of the same trial finished."""
+
+    def keep(self, round_: Round, outcome: Outcome) -> None: ...
+
+
+def backtest(
+    observations: Observations,
+    *,
+    first: Day | None = None,
+    last: Day | None = None,
+    releases: Mapping[Day, Day] | None = None,
+    hindsight: bool = False,
+    models: ModelChoice | Sequence[ModelChoice] = "default",
+    signal: str | None = None,
+    pathogen: str = "covid",
+    level: str = "state",
+    locations: str | Iterable[str] | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Progress | None = None,
+    journal: Journal | None = None,
+) -> Backtest:
+    """Forecast for each Saturday from `first` to `last`, from the releases made by the Wednesday before it.
+
+    `releases` maps reference dates to other deadlines, and alone it names the rounds. `hindsight` lets a series with
+    no release that early be cut at the Saturday before instead, which flatters every model. A `journal` keeps each
+    round as it ends, so that an interrupted backtest can go on.
+    """
+    subject = choose_subject(observations, signal, pathogen, level, locations)
+    chosen = _distinct_models(models)
+    archive = Archive(needed_by(chosen, observations, subject.signal, level), hindsight)
+    trial = Trial(archive, chosen, subject.task(date.max, date.max, seed))
+    if hindsight and first is None and not releases:
+        raise InputError("With hindsight, any past week could be the first round. Name it with --from.")
+    rounds = plan_rounds(first, last, releases, subject.series.releases)
+    outcomes = journal.recall(trial, rounds) if journal else {}
+    resumed = [f"Resumed: {len(outcomes)} of the {len(rounds)} rounds were already done."] if outcomes else []
+    for round_, outcome in _run(trial, [r for r in rounds if r not in outcomes], jobs, cluster):
+        outcomes[round_] = outcome
+        if journal:
+            journal.keep(round_, outcome)
+        if progress:
+            progress(len(outcomes), len(rounds))
+    whole = join_outcomes([outcomes[round_] for round_ in rounds])
+    for message in _describe_skipped(whole.skipped, len(chosen) > 1):
+        warn(message)
+    notes = (*subject.notes, *resumed, *_describe_rounds(whole.rounds))
+    return Backtest(**vars(whole), notes=notes, simulated=subject.series.simulated)
+
+
+def run_round(trial: Trial, round_: Round) -> Outcome:
+    known = trial.archive.seen_in(round_)
+    day = round_.reference_date
+    history = weekly_history(known, replace(trial.task, reference_date=day))
+    places = trial.task.locations or tuple(history.locations)
+    task = replace(trial.task, as_of=round_.as_of, reference_date=day, locations=places)
+    tables = [_FORECASTS.to_frame()]
+    skipped: list[tuple[str, date, str | None, str]] = []
+    for model in trial.models:
+        try:
+            prediction = run_where_possible(model, known, task, history)
+        except ModelFault:
+            raise
+        except EpivaneError as error:
+            skipped.append((model.name, day, None, str(error)))
+            continue
+        target = target_name(task.signal, task.pathogen)
+        rows = hub_table(prediction.quantiles, reference_date=day, target=target, locations=prediction.locations)
+        tables.append(rows.select(pl.lit(model.name).alias("model_id"), pl.all()))
+        skipped += [(model.name, day, place, reason) for place, reason in prediction.skipped.items()]
+    stale = weeks_stale(history.values).min(initial=np.inf)
+    last_date = task.last_week - int(stale) * WEEK if np.isfinite(stale) else None
+    summary = (day, round_.as_of, last_date, _hindsight_signals(known) if trial.archive.hindsight else None)
+    return Outcome(
+        pl.concat(tables), pl.DataFrame([summary], _ROUNDS, orient="row"), pl.DataFrame(skipped, _SKIPPED, orient="row")
+    )
+
+
+def join_outcomes(outcomes: Sequence[Outcome]) -> Outcome:
+    return Outcome(*(pl.concat(tables) for tables in zip(*(vars(part).values() for part in outcomes), strict=True)))
+
+
+def _run(trial: Trial, rounds: list[Round], jobs: int | None, cluster: str | None) -> Iterator[tuple[Round, Outcome]]:
+    for index, outcome in parallel_map(run_round, rounds, shared=trial, jobs=jobs, cluster=cluster):
+        yield rounds[index], outcome
+
+
+def _distinct_models(choices: ModelChoice | Sequence[ModelChoice]) -> tuple[Model, ...]:
+    several = choices if isinstance(choices, list | tuple) else [choices]
+    models = tuple(find_model(choice) for choice in dict.fromkeys(several))
+    names = [model.name for model in models]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"Give one model or more, each with a name of its own, not: {listed(names) or 'none'}.")
+    return models
+
+
+def _hindsight_signals(known: Observations) -> str | None:
+    return ", ".join(known.frame.filter(has_flag(HINDSIGHT))["signal"].unique().sort()) or None
+
+
+def _describe_rounds(rounds: pl.DataFrame) -> list[str]:
+    notes = [
+        f"Hindsight: for {_dates(part['reference_date'])}, revised {signals} stood in for releases that were not kept. "
+        "No forecaster had those values then, so the scores are too good."
+        for (signals,), part in rounds.drop_nulls("hindsight").group_by("hindsight", maintain_order=True)
+    ]
+    behind = (pl.col("reference_date") - pl.col("last_date")).dt.total_days() // 7 - 1
+    stale = rounds.filter(behind.is_between(1, MOST_STALE_WEEKS))["reference_date"]
+    if stale.len():
+        notes.append(f"The newest week had not been published for {_dates(stale)}, so older weeks were used.")
+    return notes
+
+
+def _describe_skipped(skipped: pl.DataFrame, name_models: bool) -> list[str]:
+    days: dict[tuple[str, str], set[date]] = defaultdict(set)
+    places: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    for model, day, place, reason in skipped.iter_rows():
+        days[model, reason].add(day)
+        if place is not None:
+            places[model, reason][location_name(place)] = None
+    return [
+        "No forecast"
+        + (f' by "{model}"' if name_models else "")
+        + (f" for {listed(places[model, reason], 12)}" if places[model, reason] else "")
+        + f" on {listed(sorted(days[model, reason]), 12)}: {reason.rstrip('.')}."
+        for model, reason in days
+    ]
+
+
+def _dates(days: pl.Series) -> str:
+    return listed(days) if days.len() <= 3 else f"{days.len()} rounds from {days[0]} to {days[-1]}"

@@ -1,0 +1,1 @@
+"""The steps of the default model: inputs, smoothing, seasons, predictors, regression and spread."""

@@ -1,0 +1,42 @@
+"""Arithmetic along the weeks of a [place, week] array in which NaN is missing."""
+
+import numpy as np
+
+from epivane.forecast.task import Array
+
+
+def lagged(values: Array, weeks: int) -> Array:
+    """Each week's value of `weeks` before; a negative number looks ahead."""
+    shifted = np.full(values.shape, np.nan)
+    length = max(values.shape[-1] - abs(weeks), 0)
+    if weeks >= 0:
+        shifted[..., weeks : weeks + length] = values[..., :length]
+    else:
+        shifted[..., :length] = values[..., -weeks : length - weeks]
+    return shifted
+
+
+def or_else(values: Array, default: Array | float = 0.0) -> Array:
+    return np.where(np.isnan(values), default, values)
+
+
+def recent_mean(values: Array, half_life: float, prior: float = 0.0, prior_weeks: float = 0.0) -> Array:
+    """Each week's exponentially weighted mean of the weeks up to it, with `prior_weeks` at the value `prior`."""
+    week = np.arange(values.shape[-1])
+    weights = np.triu(0.5 ** (np.abs(week - week[:, None]) / half_life))
+    return ratio(or_else(values) @ weights + prior * prior_weeks, np.isfinite(values) @ weights + prior_weeks)
+
+
+def mean_over_rows(values: Array) -> Array:
+    return ratio(or_else(values).sum(axis=0), np.isfinite(values).sum(axis=0))
+
+
+def median_over_rows(values: Array) -> Array:
+    """As `numpy.nanmedian`, without its warning for an empty week, and much faster."""
+    count = np.isfinite(values).sum(axis=0)
+    middle = np.stack([np.maximum(count - 1, 0) // 2, count // 2])
+    return np.asarray(np.take_along_axis(np.sort(values, axis=0), middle, axis=0).mean(axis=0))
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.nan))

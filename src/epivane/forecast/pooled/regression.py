@@ -1,0 +1,147 @@
+"""One regression for each horizon, pooled over places and series: first the median, then the spread around it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epivane.data.forecasts import QUANTILE_LEVELS
+from epivane.forecast.paths import NORMAL_SCORES
+from epivane.forecast.pooled.arrays import lagged
+from epivane.forecast.pooled.predictors import PRIOR, Predictors, reach
+from epivane.forecast.pooled.smoothing import counting_variance
+from epivane.forecast.quantile_regression import fit_quantile, weighted_quantiles
+from epivane.forecast.task import Array
+
+_HALF_LIFE_WEEKS = 130
+_MOST_TRAINING_PLACES = 120
+_RIDGE = 2.6
+_SPREAD_RIDGE = 260.0
+_SHAPE_PRIOR_ROWS = 200.0
+# Errors on the weeks that were fitted, which have since been revised, are a little smaller than those to come.
+_WIDENING = 1.06
+# A heavy-tailed shape, near Student's t with 5 degrees of freedom, scaled to a mean absolute error of 0.8.
+_PRIOR_SHAPE = 0.84 * NORMAL_SCORES * (1.05 + 0.07 * NORMAL_SCORES**2)
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Places and weeks as rows: the predictors `x` (called `names`) of the `change` in logs over `steps` weeks."""
+
+    steps: int
+    names: list[str]
+    x: Array
+    x_spread: Array
+    level: Array
+    variance: Array
+    change: Array
+    weight: Array
+
+    def usual_error(self, change: Array | float = 0.0) -> Array:
+        """The standard deviation expected from the level's uncertainty, the epidemic's drift and counting."""
+        return np.sqrt(self.variance + 0.012 * self.steps**1.3 + counting_variance(self.level + change))
+
+
+Learner = Callable[[Cases, Cases], tuple[Array, Array]]
+"""Given past and present cases, the median change of each."""
+
+
+def linear_median(past: Cases, present: Cases) -> tuple[Array, Array]:
+    """Huber regression, with each row weighted by its precision and the coefficients drawn towards `PRIOR`."""
+    scale, error = reach(past.steps), past.usual_error()
+    coefficients = fit_quantile(
+        past.x,
+        past.change / scale,
+        past.weight * 0.7 * (0.003 + 0.012 * past.steps**1.3) / error / scale,
+        ridge=_RIDGE,
+        prior=np.array([PRIOR.get(name, 0.0) for name in past.names]),
+        rounding=0.7 * error / scale,
+        iterations=3,
+    )
+    return scale * (past.x @ coefficients), scale * (present.x @ coefficients)
+
+
+def log_quantiles(past: Cases, present: Cases, learner: Learner) -> Array:
+    """[place, level] quantiles of log(count + offset): level + median change + spread * the errors' shape."""
+    fitted, expected = learner(past, present)
+    errors = past.change - fitted
+    past_spread, spread = _fit_spread(past, present, fitted, expected)
+    shape = _error_shape(errors / past_spread, past.weight)
+    return np.asarray((present.level + expected)[:, None] + _WIDENING * spread[:, None] * shape)
+
+
+def past_cases(weighted: Sequence[tuple[Predictors, float]], steps: int) -> Cases:
+    """Every place and week whose outcome is known, from series of the given weights. The first is the target."""
+    names = _names(weighted[0][0], steps)
+    parts = []
+    for predictors, weight in weighted:
+        series = predictors.series
+        known = np.isfinite(lagged(series.logs, -steps) - series.level + series.growth)
+        # Thousands of counties teach no more than a hundred do.
+        known[np.arange(len(known)) % -(-len(known) // _MOST_TRAINING_PLACES) > 0] = False
+        cases = _cases(predictors, np.nonzero(known), names, steps)
+        parts.append(replace(cases, weight=cases.weight * weight))
+    arrays = ("x", "x_spread", "level", "variance", "change", "weight")
+    return Cases(steps, names, *(np.concatenate([getattr(part, name) for part in parts]) for name in arrays))
+
+
+def present_cases(predictors: Predictors, week: int, steps: int) -> Cases:
+    places = np.arange(len(predictors.series.level))
+    return _cases(predictors, (places, np.full_like(places, week)), _names(predictors, steps), steps)
+
+
+def _names(predictors: Predictors, steps: int) -> list[str]:
+    return [*predictors.of_growth, *predictors.of_growth_over(steps)]
+
+
+def _cases(predictors: Predictors, cells: tuple[np.ndarray, ...], names: list[str], steps: int) -> Cases:
+    series = predictors.series
+    flat = np.ravel_multi_index(cells, series.level.shape)
+
+    def matrix(columns: Mapping[str, Array], wanted: Sequence[str]) -> Array:
+        rows = np.zeros((len(wanted), len(flat)))
+        for row, name in zip(rows, wanted, strict=True):
+            if name in columns:
+                row[:] = columns[name].take(flat if columns[name].ndim == 2 else cells[1])
+        return rows.T
+
+    of_spread = predictors.of_spread | predictors.of_spread_over(steps)
+    return Cases(
+        steps=steps,
+        names=names,
+        x=matrix(predictors.of_growth | predictors.of_growth_over(steps), names),
+        x_spread=matrix(of_spread, list(of_spread)),
+        level=series.level.take(flat),
+        variance=series.variance.take(flat),
+        change=(lagged(series.logs, -steps) - series.level).take(flat),
+        weight=0.5 ** ((len(series.growth) - cells[1]) / _HALF_LIFE_WEEKS),
+    )
+
+
+def _fit_spread(past: Cases, present: Cases, fitted: Array, expected: Array) -> tuple[Array, Array]:
+    """The usual error times exp(linear predictor): a ridge gamma regression of the absolute errors, by scoring."""
+    usual, usual_now = past.usual_error(fitted), present.usual_error(expected)
+    if not len(usual):
+        return usual, usual_now
+    x, x_now = np.column_stack([past.x_spread, np.log(usual)]), np.column_stack([present.x_spread, np.log(usual_now)])
+    centre = np.average(x, axis=0, weights=past.weight)
+    x, x_now = (np.column_stack([np.ones(len(rows)), rows - centre]) for rows in (x, x_now))
+    relative = np.abs(past.change - fitted) / usual / 0.8
+    penalty = np.diag([_SPREAD_RIDGE / 20, *[_SPREAD_RIDGE] * len(centre)])
+    information = (x.T * past.weight) @ x + penalty
+    coefficients = np.zeros(x.shape[1])
+    for _ in range(5):
+        excess = np.minimum(relative * np.exp(-x @ coefficients), 6) - 1
+        coefficients += np.clip(
+            np.linalg.solve(information, x.T @ (past.weight * excess) - penalty @ coefficients), -1, 1
+        )
+    return usual * np.exp(x @ coefficients), usual_now * np.exp(x_now @ coefficients)
+
+
+def _error_shape(errors: Array, weights: Array) -> Array:
+    """Quantiles of the standardised errors about their median, blended with the prior shape while they are few."""
+    if not len(errors):
+        return _PRIOR_SHAPE
+    seen = weighted_quantiles(errors, weights, np.array(QUANTILE_LEVELS))
+    trust = weights.sum() / (weights.sum() + _SHAPE_PRIOR_ROWS)
+    return np.asarray(trust * (seen - seen[QUANTILE_LEVELS.index(0.5)]) + (1 - trust) * _PRIOR_SHAPE)

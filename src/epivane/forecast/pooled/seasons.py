@@ -1,0 +1,70 @@
+"""What the same time of other years says about growth. No date is built in: all of it is learnt from the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from epivane.data.forecasts import HORIZONS
+from epivane.forecast.history import MOST_STALE_WEEKS
+from epivane.forecast.pooled.arrays import lagged, mean_over_rows, or_else
+from epivane.forecast.pooled.smoothing import Smoothed
+from epivane.forecast.task import Array
+
+_YEAR = 365.25 / 7
+_HALF_LIFE_WEEKS = 200
+_WEEKS_AHEAD = MOST_STALE_WEEKS + len(HORIZONS)
+_SEASON_WEEKS = 2.0
+# Averaging over neighbouring weeks and shrinking both flatten a jolt that lasts one week; this restores its size.
+_JOLT_GAIN = 1.5
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Weekly growth that is usual for the time of year, for every week of the history and some beyond.
+
+    `wave` is the virus's seasonal wave and `local[place]` a place's habit of running ahead of it or behind. `jolt` is
+    what all viruses do in single weeks, such as the rise and fall around the New Year. `swing` is how much growth
+    usually changes in two weeks.
+    """
+
+    wave: Array
+    local: Array
+    jolt: Array
+    swing: Array
+
+
+def learn_seasons(series: Smoothed, same_virus: Sequence[Smoothed], every_virus: Sequence[Smoothed]) -> Seasons:
+    growth, any_growth = (mean_over_rows(np.array([s.growth for s in group])) for group in (same_virus, every_virus))
+    own_growth = np.clip(series.logs - lagged(series.logs, 1) - series.growth, -0.5, 0.5)
+    usual_swing = 0.08
+    return Seasons(
+        wave=in_other_years(growth, _SEASON_WEEKS),
+        local=in_other_years(own_growth, _SEASON_WEEKS),
+        jolt=_JOLT_GAIN * (in_other_years(any_growth, 0.5) - in_other_years(any_growth, 1.5)),
+        swing=usual_swing + in_other_years(np.abs(growth - lagged(growth, 2)) - usual_swing, _SEASON_WEEKS),
+    )
+
+
+def no_seasons(series: Smoothed) -> Seasons:
+    flat = np.zeros(len(series.growth) + _WEEKS_AHEAD)
+    return Seasons(flat, flat, flat, flat)
+
+
+def in_other_years(values: Array, width: float) -> Array:
+    """Each week's mean of the weeks within about `width` of the same date in other years, shrunk towards zero.
+
+    A week's own year is left out, so that the regression sees seasons as no more telling than they are in real time.
+    """
+    weights = _calendar_weights(values.shape[-1], width)
+    return np.asarray(or_else(values) @ weights / (np.isfinite(values) @ weights + 0.5))
+
+
+@cache
+def _calendar_weights(weeks: int, width: float) -> Array:
+    """[week seen, week wanted], adding up to 1 over a whole recent year."""
+    apart = np.abs(np.arange(weeks)[:, None] - np.arange(weeks + _WEEKS_AHEAD))
+    off_date = (apart + _YEAR / 2) % _YEAR - _YEAR / 2
+    nearness = np.exp(-0.5 * (off_date / width) ** 2) / (width * np.sqrt(2 * np.pi))
+    return np.asarray(nearness * (apart > _YEAR / 2) * 0.5 ** (apart / _HALF_LIFE_WEEKS))

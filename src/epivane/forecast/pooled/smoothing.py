@@ -1,0 +1,96 @@
+"""Each place's underlying level and trend, week by week, from noisy counts with the odd gross error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epivane.forecast.history import MOST_STALE_WEEKS, weeks_stale
+from epivane.forecast.pooled.arrays import lagged, median_over_rows, or_else, ratio
+from epivane.forecast.pooled.inputs import Counts
+from epivane.forecast.task import Array
+
+# Variances are of logs, for one week.
+_OVERDISPERSION = 1.2
+_REPORTING_VARIANCE = 0.003
+_NEWEST_WEEK_VARIANCE = 0.01
+_LEVEL_VARIANCE = 0.008
+_TREND_VARIANCE = 0.0006
+_TREND_PERSISTENCE = 0.7
+_BETWEEN_PLACES_VARIANCE = 0.02
+_GROWTH_VARIANCE = 0.05
+_OUTLIER_SD = 2.0
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """One series in logs, as [place, week] arrays in which each week uses only the weeks up to it.
+
+    `growth[week]` is common to all places and `trend` is a place's own beyond it. `variance` is that of `level`, and
+    `surprise` is how many standard deviations the week's value lay from what was expected.
+    """
+
+    logs: Array
+    growth: Array
+    level: Array
+    trend: Array
+    variance: Array
+    surprise: Array
+    offset: Array
+
+
+def counting_variance(level: Array) -> Array:
+    """The variance of the log of a count whose log mean is `level`."""
+    return _OVERDISPERSION / (np.exp(level) + 0.5)
+
+
+def smooth(counts: Counts) -> Smoothed:
+    """A Kalman filter for each place, of level' = level + growth + trend and trend' = 0.7 trend.
+
+    A value more than two standard deviations from its prediction has its variance raised, as in Huber's estimate;
+    more so in the newest week, whose gross errors have not yet been mended. A missing week follows the other places.
+    """
+    logs = np.log(counts.values + counts.offset)
+    growth, growth_variance = _common_growth(counts.values, logs)
+    places, weeks = logs.shape
+    floor, reported = np.log(counts.offset[:, 0]), np.isfinite(logs)
+    newest = weeks - 1 - weeks_stale(logs)
+    level, trend, missed = np.full(places, np.nan), np.zeros(places), np.zeros(places)
+    p_level, p_both, p_trend = np.zeros((3, places))
+    states = np.full((4, places, weeks), np.nan)
+    for week in range(int(reported.any(axis=0).argmax()), weeks):
+        seen = reported[:, week]
+        level = np.maximum(level + or_else(growth[week]) * (1 - np.exp(floor - level) / 2) + trend, floor)
+        trend = _TREND_PERSISTENCE * trend
+        p_level = p_level + 2 * p_both + p_trend + _LEVEL_VARIANCE + growth_variance[week]
+        p_both = _TREND_PERSISTENCE * (p_both + p_trend)
+        p_trend = _TREND_PERSISTENCE**2 * p_trend + _TREND_VARIANCE
+        if (new := seen & np.isnan(level)).any():
+            level[new], trend[new], p_level[new], p_both[new], p_trend[new] = logs[new, week], 0, 10, 0, 0.001
+
+        error = np.where(seen, logs[:, week] - level, 0)
+        size, is_newest = level + np.maximum(error, 0) / 2, newest == week
+        total = p_level + _REPORTING_VARIANCE + counting_variance(size) + (counts.rounding * np.exp(-size)) ** 2 / 12
+        total += is_newest * (counts.doubt**2 + _NEWEST_WEEK_VARIANCE)
+        surprise = np.abs(error) / np.sqrt(total)
+        precision = np.where(seen, 1 / (total * np.maximum(surprise / _OUTLIER_SD, 1) ** (1 + is_newest)), 0)
+        level, trend = level + p_level * precision * error, trend + p_both * precision * error
+        kept = 1 - p_level * precision
+        p_level, p_both, p_trend = p_level * kept, p_both * kept, p_trend - p_both**2 * precision
+
+        missed = np.where(seen, 0, missed + 1)
+        level[missed > MOST_STALE_WEEKS] = np.nan
+        states[:, :, week] = level, trend, p_level, np.where(seen & ~new, surprise, np.nan)
+    return Smoothed(logs, growth, states[0], states[1], states[2], states[3], counts.offset)
+
+
+def _common_growth(values: Array, logs: Array) -> tuple[Array, Array]:
+    """Each week's robust mean change over places, shrunk to zero when they are few or small, and its variance."""
+    change = logs - lagged(logs, 1)
+    mean_count = (values + lagged(values, 1)) / 2
+    precision = or_else(1 / (_BETWEEN_PLACES_VARIANCE + 2 * _OVERDISPERSION / (mean_count + 1)))
+    mean = median_over_rows(change)
+    for _ in range(2):
+        weights = or_else(precision / np.maximum(np.abs(change - mean) * np.sqrt(precision) / 1.5, 1))
+        mean = ratio((weights * or_else(change)).sum(axis=0), weights.sum(axis=0))
+    variance = 1 / (precision.sum(axis=0) + 1 / _GROWTH_VARIANCE)
+    return mean * precision.sum(axis=0) * variance, variance

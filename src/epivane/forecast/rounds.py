@@ -1,0 +1,88 @@
+"""The rounds of a backtest, and what a forecaster may see in each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cached_property
+
+import polars as pl
+
+from epivane.data.columns import SERIES, add_flag
+from epivane.data.errors import InputError, listed
+from epivane.data.observations import Observations
+from epivane.data.weeks import WEEK, Day, saturday_on_or_after, saturdays, to_date
+from epivane.forecast.history import HINDSIGHT
+
+HUB_DEADLINE = timedelta(days=3)
+"""The hubs close on the Wednesday before the reference date."""
+
+_LAPSED = timedelta(weeks=8)
+_SERIES = SERIES[:-1]
+
+
+@dataclass(frozen=True, order=True)
+class Round:
+    reference_date: date
+    as_of: date
+
+
+def plan_rounds(
+    first: Day | None, last: Day | None, releases: Mapping[Day, Day] | None, held: list[date]
+) -> list[Round]:
+    """A round for each Saturday from `first` to `last`, with the hubs' deadline unless `releases` names another.
+
+    An end that is not given is that of `releases`, else that of the days of release `held`. With neither end, the
+    rounds are just those of `releases`.
+    """
+    deadlines = {to_date(reference): to_date(day) for reference, day in (releases or {}).items()}
+    if others := [day for day in deadlines if saturday_on_or_after(day) != day]:
+        raise InputError(
+            f"A reference date is a Saturday, unlike {listed(others)}. Give the Saturday that ends the week."
+        )
+    if deadlines and first is None and last is None:
+        return [Round(*pair) for pair in sorted(deadlines.items())]
+    ends = sorted(deadlines) or [saturday_on_or_after(day + HUB_DEADLINE) for day in held]
+    start, end = to_date(first or ends[0]), to_date(last or ends[-1])
+    if not (days := saturdays(start, end)):
+        raise InputError(f"There is no Saturday from {start} to {end}. Give --from and --to, in that order.")
+    return [Round(day, deadlines.get(day, day - HUB_DEADLINE)) for day in days]
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Every release, from which each round is shown its part."""
+
+    observations: Observations
+    hindsight: bool = False
+
+    def seen_in(self, round_: Round) -> Observations:
+        """The releases made by the round's deadline.
+
+        With `hindsight`, a series that had none, or none in the eight weeks before, is given its latest values up to
+        the week before the reference date, flagged, as if they had been released on the deadline.
+        """
+        known = self.observations.known_by(round_.as_of)
+        if not self.hindsight:
+            return known
+        is_current = pl.col("as_of").is_between(round_.as_of - _LAPSED, round_.as_of).any()
+        unreleased = self._releases.group_by(_SERIES).agg(
+            current=is_current, later=pl.col("as_of").max() > round_.as_of
+        )
+        unreleased = unreleased.filter(~pl.col("current"), "later").select(_SERIES)
+        if unreleased.is_empty():
+            return known
+        stand_ins = (
+            self._latest.filter(pl.col("date") <= min(round_.reference_date - WEEK, round_.as_of))
+            .join(unreleased, on=_SERIES, how="semi", maintain_order="left")
+            .with_columns(add_flag(HINDSIGHT), as_of=pl.lit(round_.as_of))
+        )
+        released = known.frame.join(unreleased, on=_SERIES, how="anti", maintain_order="left")
+        return replace(known, frame=pl.concat([released, stand_ins]))
+
+    @cached_property
+    def _releases(self) -> pl.DataFrame:
+        return self.observations.frame.select(*_SERIES, "as_of").unique()
+
+    @cached_property
+    def _latest(self) -> pl.DataFrame:
+        return self.observations.as_of().frame

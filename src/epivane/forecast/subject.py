@@ -1,0 +1,66 @@
+"""What a forecast or backtest is about: the signal, the virus and the places."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from epivane.data.columns import SIGNALS
+from epivane.data.errors import MissingData, listed, require_choice
+from epivane.data.observations import Observations
+from epivane.data.pathogens import pathogen_name
+from epivane.data.places import resolve_locations
+from epivane.forecast.history import series_of
+from epivane.forecast.task import LEVELS, Task
+
+USUAL_SIGNALS = ("admissions", "cases", "ed_visits", "deaths")
+"""With no signal named, the first of these that the data hold is forecast."""
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`series` holds every release of the signal; `locations` is empty for all of its places."""
+
+    signal: str
+    pathogen: str
+    level: str
+    locations: tuple[str, ...]
+    series: Observations
+    notes: tuple[str, ...]
+
+    def task(self, as_of: date, reference_date: date, seed: int) -> Task:
+        return Task(
+            as_of=as_of,
+            reference_date=reference_date,
+            locations=self.locations,
+            signal=self.signal,
+            pathogen=self.pathogen,
+            level=self.level,
+            seed=seed,
+        )
+
+
+def choose_subject(
+    observations: Observations, signal: str | None, pathogen: str, level: str, locations: str | Iterable[str] | None
+) -> Subject:
+    pathogen, level = pathogen_name(pathogen), require_choice("level", level, LEVELS)
+    candidates = USUAL_SIGNALS if signal is None else (require_choice("signal", signal, SIGNALS),)
+    for name in candidates:
+        series = series_of(observations, name, pathogen, level)
+        if series.frame["value"].is_not_null().any():
+            places = tuple(resolve_locations(locations, series.distinct("location"))) if locations else ()
+            notes = () if name == candidates[0] else (f"The data hold no admissions, so this forecasts {name}.",)
+            return Subject(name, pathogen, level, places, series, notes)
+    raise MissingData(
+        f"There are no daily or weekly {candidates[0]} for {pathogen} by {level}. {_remedy(observations, pathogen)}"
+    )
+
+
+def _remedy(observations: Observations, pathogen: str) -> str:
+    held = observations.frame.drop_nulls("value").select("signal", "pathogen", county="location_type")
+    held = held.with_columns(held["county"] == "county").unique().sort("signal", "pathogen", "county")
+    options = [
+        f"--signal {signal}" + f" --pathogen {virus}" * (virus != pathogen) + " --level county" * county
+        for signal, virus, county in held.iter_rows()
+    ]
+    supply = "`epivane fetch` or `epivane import` would supply them, and --as-of must not be before their release."
+    return f"{supply} The data would allow {listed(options)}." if options else supply
