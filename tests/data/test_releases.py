@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
 
 from epivane.data.errors import InputError
 from epivane.data.observations import Observations
@@ -92,6 +93,19 @@ def test_views_in_memory_and_from_the_store_follow_the_plain_rule(tmp_path_facto
         expected = slow_view(imports, day)
         assert {(place, (when - START).days // 7): value for place, when, value in rows} == expected
         assert len(rows) == len(expected)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.tuples(st.integers(1, 20), st.integers(0, 9), st.booleans()), min_size=2, max_size=5))
+def test_the_store_reads_enough_of_rolling_windows_to_rescale_them(tmp_path_factory, steps):
+    store, start = Store(tmp_path_factory.mktemp("store")), 0
+    for number, (shift, wobble, has_both) in enumerate(steps):
+        start += shift
+        values = {week: 1 + number + week * wobble % 7 for week in range(start, start + 40)}
+        places = ["01", "06"] if has_both else ["06"]
+        parts = [release(MAY + timedelta(days=number), values, location=place, **LEVEL) for place in places]
+        store.add(reading(Observations.concat(parts)))
+    assert_frame_equal(store.view().frame, store.load().as_of().frame)
 
 
 def test_reference_tables_merge_by_key_obey_release_dates_and_travel_whole():

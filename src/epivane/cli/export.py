@@ -25,11 +25,12 @@ def command(
     from epivane.data.places import resolve_locations
 
     signals = [require_choice("signal", name, SIGNALS) for name in signal] if signal else None
+    only = signal[0] if signal and len(signal) == 1 else None
     store = data.open_store()
     if store and not all_releases:
         observations = store.view(data.as_of, signal=signals, pathogen=data.pathogen)
     else:
-        observations = data.load(signal=signals, every_release=True).select(pathogen=data.pathogen)
+        observations = data.load(signal=signals, every_release=True, typed_signal=only).select(pathogen=data.pathogen)
         observations = observations if all_releases else observations.as_of()
     if not len(observations):
         observations.require("such observations", "`epivane status` lists what the store holds, with its dates.")

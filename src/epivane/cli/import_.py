@@ -14,6 +14,9 @@ def command(
     file_options: FileOptions,
     store: StoreFolder = None,
     pathogen: Pathogen = None,
+    signal: Annotated[
+        str | None, typer.Option("--signal", metavar="NAME", help="What a table that names no signal holds.")
+    ] = None,
 ) -> None:
     """Add files or folders to the store.
 
@@ -23,7 +26,7 @@ def command(
     from epivane.jobs.importing import import_files
     from epivane.store.store import Store
 
-    options = vars(file_options.read_options(pathogen))
+    options = vars(file_options.read_options(pathogen, signal))
     with progress_bar("Importing") as progress:
         imported = import_files(Store(store), *paths, progress=progress, **options)
     for file, status, detail in imported.table.select("file", "status", "detail").iter_rows():

@@ -66,6 +66,9 @@ class FileOptions:
         typer.Option("--column", metavar="OURS=YOURS", help='Name a column, as in cases="New Positives". Repeatable.'),
     ] = None
     places: Annotated[str | None, choice_option("--places", _PLACE_KINDS, "The type of the files' places.")] = None
+    place: Annotated[
+        str | None, typer.Option("--place", metavar="PLACE", help="The place of a table that has no place column.")
+    ] = None
     date_order: Annotated[str | None, choice_option("--date-order", ("mdy", "dmy", "ymd"), "How to read 03/04.")] = None
     decimal: Annotated[str | None, typer.Option("--decimal", metavar="point|comma", help="The decimal mark.")] = None
     encoding: Annotated[str | None, typer.Option("--encoding", metavar="NAME", help="Such as cp1252.")] = None
@@ -74,14 +77,16 @@ class FileOptions:
         bool | None, typer.Option("--cumulative/--no-cumulative", help="Whether counts are running totals.")
     ] = None
 
-    def read_options(self, pathogen: str | None = None) -> "ReadOptions":
+    def read_options(self, pathogen: str | None = None, signal: str | None = None) -> "ReadOptions":
         from epivane.sources.tables.options import ReadOptions
 
         pairs = [mapping.partition("=") for mapping in self.column or ()]
         if not all(ours and yours for ours, _, yours in pairs):
             raise typer.BadParameter('Write it as OURS=YOURS, such as cases="New Positives".', param_hint="--column")
         settings = {name: value for name, value in vars(self).items() if name != "column"}
-        return ReadOptions(pathogen=pathogen, columns={ours.strip(): yours for ours, _, yours in pairs}, **settings)
+        return ReadOptions(
+            pathogen=pathogen, signal=signal, columns={ours.strip(): yours for ours, _, yours in pairs}, **settings
+        )
 
 
 @dataclass(frozen=True)
@@ -127,11 +132,17 @@ class Data:
         return None if self.demo or self.files else Store(self.store)
 
     def load(
-        self, *, signal: "Choice" = None, location_type: "Choice" = None, every_release: bool = False
+        self,
+        *,
+        signal: "Choice" = None,
+        location_type: "Choice" = None,
+        every_release: bool = False,
+        typed_signal: str | None = None,
     ) -> "Observations":
         """The releases known on `day`, for every virus and place: from a store, the recent ones and the view.
 
         `every_release` gives them all, whatever `day` is, for commands that go by dates of their own.
+        `typed_signal` is the user's `--signal`, which also says what a table that names no signal holds.
         """
         from epivane.jobs.loading import load_recent
 
@@ -140,7 +151,7 @@ class Data:
             return store.load(self.as_of, signal=signal, location_type=location_type)
         if store:
             return load_recent(store, self.day, signal=signal, location_type=location_type)
-        observations = self._outside_the_store().select(signal=signal, location_type=location_type)
+        observations = self._outside_the_store(typed_signal).select(signal=signal, location_type=location_type)
         known = observations.known_by(self.as_of if every_release else self.day)
         if self.files and len(observations) and not len(known):
             warn(
@@ -149,11 +160,11 @@ class Data:
             )
         return known
 
-    def _outside_the_store(self) -> "Observations":
+    def _outside_the_store(self, signal: str | None) -> "Observations":
         if self.demo:
             from epivane.demo.country import simulate_country
 
             return simulate_country(self.seed)
         from epivane.sources.reading import read
 
-        return read(*self.files or (), **vars(self.file_options.read_options(self.pathogen)))
+        return read(*self.files or (), **vars(self.file_options.read_options(self.pathogen, signal)))

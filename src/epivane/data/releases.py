@@ -15,16 +15,15 @@ from epivane.data.rescaling import on_newest_scale
 SPAN_KEY = [*SERIES[:-1], "period"]
 _PERIOD = pl.col("days").clip(upper_bound=28).alias("period")
 _RELEASE = ["source", "signal", "pathogen", "location_type", "as_of"]
-_ROW_ORDER = [*SERIES[:-1], "date", "days"]
 
 
 def view(rows: pl.DataFrame) -> pl.DataFrame:
     """One value for each series and date, from the newest release that spans it."""
-    if rows["as_of"].n_unique() <= 1:
-        return rows.sort(_ROW_ORDER)
+    if rows.is_empty():
+        return rows
     rows, all_spans = _numbered(rows, ["as_of"])
     current = _not_superseded(rows, all_spans, ["series"], "as_of")
-    return on_newest_scale(current, rows, all_spans).select(SCHEMA.names()).sort(_ROW_ORDER)
+    return on_newest_scale(current, rows, all_spans).sort("series", "date").select(SCHEMA.names())
 
 
 def spans(rows: pl.DataFrame) -> pl.DataFrame:
@@ -33,9 +32,13 @@ def spans(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def speaking_spans(all_spans: pl.DataFrame) -> pl.DataFrame:
-    """The spans that the next of their series does not wholly cover: the only ones that a view needs to read."""
+    """The spans that the next of their series does not wholly cover: the only ones that a view needs to read.
+
+    Each comes with `next_first` and `next_last`, the ends of the next such span.
+    """
     covered = (pl.col("next_first") <= pl.col("first")) & (pl.col("next_last") >= pl.col("last"))
-    return _with_next(all_spans, SPAN_KEY, "as_of").filter(~covered.fill_null(False))
+    speaking = _with_next(all_spans, SPAN_KEY, "as_of").filter(~covered.fill_null(False))
+    return _with_next(speaking, SPAN_KEY, "as_of")
 
 
 def merge_imports(imports: Sequence[pl.DataFrame]) -> pl.DataFrame:

@@ -9,12 +9,15 @@ import polars as pl
 
 from epivane.data.columns import RESCALED, add_flag
 
+SEAM_DAYS = 91
+"""Two releases are compared on the first so many days that both span: there the earlier joins the later."""
+
 _FEED = ["source", "pathogen", "location_type", "age_group", "variant", "period"]
 _IS_LEVEL = pl.col("signal") == "wastewater_level"
 
 
 def on_newest_scale(current: pl.DataFrame, releases: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame:
-    """`current` with each older level times the median ratio of newer to older on the dates that both releases hold.
+    """`current` with each older level times the median ratio of newer to older where the two releases meet.
 
     Ratios are chained from each of a series' releases to its next. A value with no overlap to go by is left out.
     A place that its feed no longer lists is carried on by the median ratio of the places that it still does.
@@ -35,11 +38,15 @@ def on_newest_scale(current: pl.DataFrame, releases: pl.DataFrame, spans: pl.Dat
 def _factors(shown: pl.DataFrame, spans: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
     """For each span that is `shown`, the `factor` to the newest scale (NaN if none) and whether it is `older`."""
     steps = shown.sort("span").with_columns(
-        next=pl.col("span").shift(-1).over("series"), newest=pl.col("as_of").max().over(_FEED)
+        seam=pl.max_horizontal("first", pl.col("first").shift(-1).over("series")),
+        next=pl.col("span").shift(-1).over("series"),
+        newest=pl.col("as_of").max().over(_FEED),
     )
     dropped = steps.filter(pl.col("next").is_null(), pl.col("as_of") < pl.col("newest"))
-    kept = spans.join(dropped.select(*_FEED, "as_of", "newest").unique(), on=[*_FEED, "as_of"]).join(
-        spans.select("series", newest="as_of", next="span"), on=["series", "newest"]
+    kept = (
+        spans.join(dropped.select(*_FEED, "as_of", "newest").unique(), on=[*_FEED, "as_of"])
+        .join(spans.select("series", newest="as_of", next="span", seam="first"), on=["series", "newest"])
+        .with_columns(seam=pl.max_horizontal("first", "seam"))
     )
     pooled = _with_ratio(kept, values).group_by(*_FEED, "as_of").agg(pooled=pl.col("ratio").median())
     steps = _with_ratio(steps, values).join(pooled, on=[*_FEED, "as_of"], how="left").sort("span")
@@ -50,13 +57,13 @@ def _factors(shown: pl.DataFrame, spans: pl.DataFrame, values: pl.DataFrame) -> 
 
 
 def _with_ratio(steps: pl.DataFrame, values: pl.DataFrame) -> pl.DataFrame:
-    """Adds the median `ratio` of the values of span `next` to those of `span`."""
-
-    def cell(span: str) -> pl.Expr:
-        return (pl.col(span).cast(pl.Int64) * 2**32 + pl.col("date").cast(pl.Int64)).alias("cell")
-
-    pairs = steps.select("span", "next").drop_nulls().lazy()
-    earlier = values.lazy().join(pairs, on="span").select("span", "value", cell("next"))
-    later = values.lazy().join(pairs, left_on="span", right_on="next", how="semi").select(cell("span"), later="value")
-    ratios = earlier.join(later, on="cell").group_by("span").agg(ratio=(pl.col("later") / pl.col("value")).median())
-    return steps.join(ratios.collect(), on="span", how="left")
+    """Adds the median `ratio` of the values of span `next` to those of `span`, from the date `seam`."""
+    pairs = steps.select("span", "next", "seam").drop_nulls()
+    ratios = (
+        values.join(pairs, on="span")
+        .filter(pl.col("date") <= pl.col("seam") + pl.duration(days=SEAM_DAYS))
+        .join(values.rename({"span": "next", "value": "later"}), on=["next", "date"])
+        .group_by("span")
+        .agg(ratio=(pl.col("later") / pl.col("value")).median())
+    )
+    return steps.join(ratios, on="span", how="left")

@@ -12,6 +12,7 @@ import polars as pl
 from epivane.data.columns import ALL_AGES, SCHEMA
 from epivane.data.references import References
 from epivane.data.releases import settle_same_day, speaking_spans
+from epivane.data.rescaling import SEAM_DAYS
 from epivane.store.imports import FEED, RELEASE, Import
 
 Release = tuple[Any, ...]
@@ -50,14 +51,19 @@ def load_rows(
         return SCHEMA.to_frame()
     whole = {each.release for each in held}
     history: set[Release] = set()
+    needed_until: dict[Release, date] = {}
     if recent is not None:
+        speaking = _speaking(held)
+        needed_until = {} if recent else _rolling_windows(speaking)
         history = {(*feed, day) for feed, days in _by_feed(whole).items() for day in days[::-1][:recent]}
-        whole &= _speaking(held)
+        whole &= set(speaking.select(RELEASE).unique().cast(pl.String).iter_rows())
     scans = []
     for (entry, location_type), releases in _by_file(e for e in held if e.release in whole or e.release in history):
         wanted = _only(entry, location_type, releases & whole)
         if releases - whole:
             wanted |= _only(entry, location_type, releases - whole) & (pl.col("age_group") == ALL_AGES)
+        if releases <= needed_until.keys():
+            wanted &= pl.col("date") <= max(needed_until[release] for release in releases)
         scan = pl.scan_parquet(entry.content(f"observations-{location_type}.parquet"))
         scans.append(scan.filter(wanted).with_columns(turn=pl.lit(entry.number, pl.Int32)))
     return settle_same_day(pl.concat(scans).collect())
@@ -71,16 +77,28 @@ def load_references(imports: Sequence[Import]) -> References:
     return References(tables)
 
 
-def _speaking(held: Sequence[_Held]) -> set[Release]:
-    """The releases that a view draws on, found from the manifests and the tables of spans without opening a row."""
+def _speaking(held: Sequence[_Held]) -> pl.DataFrame:
+    """The spans that a view draws on, found from the manifests and the tables of spans without opening a row."""
     ordered = sorted(held, key=lambda each: each.release)
     covered = {earlier for earlier, later in pairwise(ordered) if later.covers(earlier)}
     spans = [
         pl.scan_parquet(entry.content(f"spans-{location_type}.parquet")).filter(_only(entry, location_type, releases))
         for (entry, location_type), releases in _by_file(each for each in held if each not in covered)
     ]
-    speaking = speaking_spans(pl.concat(spans).collect()).select(RELEASE).unique()
-    return set(speaking.cast(pl.String).iter_rows())
+    return speaking_spans(pl.concat(spans).collect())
+
+
+def _rolling_windows(speaking: pl.DataFrame) -> dict[Release, date]:
+    """For the older releases of feeds whose window only ever moves forward, the last date that a view looks at."""
+    is_last = pl.col("next_first").is_null()
+    forward = (pl.col("next_first") > pl.col("first")) & (pl.col("next_last") >= pl.col("last"))
+    ends = (
+        speaking.filter((is_last | forward).all().over(FEED))
+        .group_by(RELEASE)
+        .agg(until=pl.when(~is_last.any()).then(pl.col("next_first").max() + pl.duration(days=SEAM_DAYS)))
+        .drop_nulls("until")
+    )
+    return dict(zip(ends.select(RELEASE).cast(pl.String).iter_rows(), ends["until"], strict=True))
 
 
 def _by_file(held: Iterable[_Held]) -> Iterable[tuple[tuple[Import, str], set[Release]]]:
