@@ -16,6 +16,7 @@ from epivane.infections.settings import Settings
 from epivane.jobs import weekly_signals
 from epivane.jobs.loading import load_recent
 from epivane.jobs.weekly_questions import Inquiry, ask
+from epivane.jobs.weekly_scopes import LOCAL_QUESTIONS, choose_scopes
 from epivane.report.edition import QUESTIONS, Edition, Unanswered
 from epivane.report.page import render_page
 from epivane.sources.registry import layouts
@@ -83,16 +84,20 @@ def check_report_path(path: str | Path) -> Path:
 
 def gather(inquiry: Inquiry, progress: Progress | None = None) -> Edition:
     """Ask each question about each virus, and compare this week's data with last week's view."""
+    publishers = [layout for layout in layouts() if layout.source and not layout.own]
+    main, local = choose_scopes(inquiry.known, inquiry.location, {str(layout.source) for layout in publishers})
+    scopes = {question: [main, local] if local and question in LOCAL_QUESTIONS else [main] for question in QUESTIONS}
     tasks = [(virus, question) for virus in _viruses(inquiry) for question in QUESTIONS]
-    results: dict[str, dict[str, Result | Unanswered]] = {}
+    results: dict[str, dict[str, list[Result | Unanswered]]] = {}
     for done, (virus, question) in enumerate(tasks):
         if progress:
             progress(done, len(tasks))
-        results.setdefault(virus, {})[question] = ask(inquiry, (virus, question))
+        results.setdefault(virus, {})[question] = [ask(inquiry, question, virus, scope) for scope in scopes[question]]
 
-    series = weekly_signals.headline_series(inquiry.known, inquiry.location)
+    local_places = local.places if local else frozenset()
+    series = weekly_signals.headline_series(inquiry.known, local_places)
     now = weekly_signals.weekly_view(series)
-    ended = {layout.source for layout in layouts() if layout.ended and layout.source}
+    ended = {str(layout.source) for layout in publishers if layout.ended}
     return Edition(
         as_of=inquiry.day,
         location=inquiry.location,
@@ -100,6 +105,7 @@ def gather(inquiry: Inquiry, progress: Progress | None = None) -> Edition:
         preset=inquiry.preset,
         simulated=inquiry.known.simulated,
         results=results,
+        local_places=local_places,
         signals=weekly_signals.recent_weeks(now),
         changes=weekly_signals.changes_since_last_week(series, now, inquiry.day),
         feeds=weekly_signals.feed_ages(inquiry.known, ended),

@@ -1,14 +1,29 @@
 """The five questions, as the weekly report asks them. One that cannot be answered does not stop the others."""
 
-from collections.abc import Callable
+import re
 from dataclasses import dataclass
 from datetime import date
 
 from epivane.data.errors import EpivaneError, MissingData
 from epivane.data.observations import Observations
+from epivane.data.pathogens import PATHOGENS, pathogen_label
+from epivane.data.places import NATION
 from epivane.data.result import Result
+from epivane.jobs.weekly_scopes import Scope
 from epivane.report.edition import Unanswered
 from epivane.store.store import Store
+
+TRACK_RECORD_WEEKS = 8
+
+_OWN_DATA = "epivane import FILE"
+_SCENARIOS = "epivane scenarios round19"
+_COMMANDS = {
+    "infections": "epivane fetch",
+    "momentum": "epivane fetch",
+    "risk": "epivane fetch",
+    "forecast": "epivane fetch",
+    "scenarios": _SCENARIOS,
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,37 +40,82 @@ class Inquiry:
     store: Store | None
 
 
-def _infections(inquiry: Inquiry, pathogen: str) -> Result:
+def ask(inquiry: Inquiry, question: str, pathogen: str, scope: Scope) -> Result | Unanswered:
+    try:
+        return _ASK[question](inquiry, pathogen, scope)
+    except EpivaneError as error:
+        cause, *remedy = re.split(r"(?<=\.) (?=[A-Z`])", str(error), maxsplit=1)
+        if not isinstance(error, MissingData):
+            return Unanswered(cause, "", remedy="".join(remedy))
+        if question == "scenarios" and pathogen != "covid":
+            return Unanswered(cause, f"epivane scenarios SPEC --pathogen {pathogen}")
+        return Unanswered(cause, _COMMANDS[question] if pathogen in PATHOGENS and not scope.own else _OWN_DATA)
+
+
+def _infections(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
     from epivane.infections.estimate import estimate_infections
 
-    multiplier = inquiry.multiplier if pathogen == inquiry.pathogen else None
+    # A county's level is pooled from treatment plants, and takes its multiplier from the nation.
     return estimate_infections(
-        inquiry.known, as_of=inquiry.day, pathogen=pathogen, preset=inquiry.preset, multiplier=multiplier
+        inquiry.known if scope.locations else scope.known,
+        as_of=inquiry.day,
+        pathogen=pathogen,
+        locations=scope.locations,
+        preset=inquiry.preset,
+        multiplier=inquiry.multiplier if pathogen == inquiry.pathogen else None,
     )
 
 
-def _risk(inquiry: Inquiry, pathogen: str) -> Result:
+def _momentum(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
+    from epivane.momentum.measure import measure_momentum
+
+    return measure_momentum(
+        scope.known, as_of=inquiry.day, pathogen=pathogen, locations=scope.locations, preset=inquiry.preset
+    )
+
+
+def _risk(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
     from epivane.risk.assessment import assess_risk
 
     return assess_risk(inquiry.known, as_of=inquiry.day, pathogen=pathogen, preset=inquiry.preset, seed=inquiry.seed)
 
 
-def _later(inquiry: Inquiry, pathogen: str) -> Result:
-    raise MissingData("Not yet.")
+def _forecast(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
+    from epivane.forecast.forecasting import make_forecast
+    from epivane.forecast.subject import USUAL_SIGNALS
+
+    kinds = scope.known.select(pathogen=pathogen, signal=USUAL_SIGNALS).distinct("location_type")
+    if not kinds:
+        raise MissingData(f"There are no {pathogen_label(pathogen)} admissions, emergency visits, cases or deaths.")
+    return make_forecast(
+        scope.known,
+        as_of=inquiry.day,
+        pathogen=pathogen,
+        level="county" if kinds == ["county"] else "state",
+        locations=scope.locations,
+        track_record=TRACK_RECORD_WEEKS,
+        from_end=True,
+        seed=inquiry.seed,
+    )
 
 
-_ASK: dict[str, Callable[[Inquiry, str], Result]] = {
+def _scenarios(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
+    """A round takes minutes, so the report shows a saved one. Only the simulated country gets a quick fresh one."""
+    from epivane.jobs.projections import demo_projection, newest_projection
+
+    if inquiry.store:
+        saved = newest_projection(inquiry.store, inquiry.day, pathogen=pathogen, location=inquiry.location or NATION)
+        if saved:
+            return saved
+    elif inquiry.known.simulated and pathogen == "covid":
+        return demo_projection(inquiry.known, inquiry.seed)
+    raise MissingData(f"No {pathogen_label(pathogen)} vaccination scenarios have been projected from these data.")
+
+
+_ASK = {
     "infections": _infections,
-    "momentum": _later,
+    "momentum": _momentum,
     "risk": _risk,
-    "forecast": _later,
-    "scenarios": _later,
+    "forecast": _forecast,
+    "scenarios": _scenarios,
 }
-
-
-def ask(inquiry: Inquiry, task: tuple[str, str]) -> Result | Unanswered:
-    pathogen, question = task
-    try:
-        return _ASK[question](inquiry, pathogen)
-    except EpivaneError as error:
-        return Unanswered(str(error), "epivane fetch")

@@ -16,14 +16,14 @@ WEEKS_SHOWN = 104
 _PLACE = ["pathogen", "signal", "location"]
 _SERIES = [*_PLACE, "source", "variant"]
 _IN_ORDER = pl.col("signal").cast(pl.Enum(HEADLINE_SIGNALS))
-_LOCAL = ("county", "site")
+_LARGE = ("nation", "region", "state")
 
 
-def headline_series(known: Observations, location: str | None) -> Observations:
-    """The all-age series that the report lists: counties and sites only if asked for, or if there is nothing larger."""
+def headline_series(known: Observations, local_places: Collection[str]) -> Observations:
+    """The all-age series of the nation, regions, states and `local_places`; or if there are none, of every place."""
     series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES).filter(pl.col("days") <= 7)
-    larger = series.filter(~pl.col("location_type").is_in(_LOCAL) | pl.col("location").eq_missing(location))
-    return larger if len(larger) else series
+    listed = series.filter(pl.col("location_type").is_in(_LARGE) | pl.col("location").is_in(list(local_places)))
+    return listed if len(listed) else series
 
 
 def weekly_view(series: Observations) -> pl.DataFrame:

@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 import polars as pl
 
+from epivane.data.result import Result
+
 Spec = dict[str, Any]
 """A piece of a Vega-Lite specification."""
 
@@ -27,6 +29,8 @@ class Answer:
     colour: str | None = None
     trends: Mapping[str, Direction] = field(default_factory=dict)
     """Which way each signal behind the answer points, by its name in a sentence."""
+    expected: Mapping[str, Direction] = field(default_factory=dict)
+    """The same for a confident forecast."""
 
 
 @dataclass(frozen=True)
@@ -96,12 +100,11 @@ class Table(Block):
 class Section:
     """One result, laid out."""
 
+    result: Result
     answers: Mapping[str, Answer]
     blocks: Sequence[Block]
     main: str
     """The name of the chart that stands for the result."""
-    method: Mapping[str, object] = field(default_factory=dict)
-    """What the section's file in templates/methods fills in."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """Places with no answer, and why."""
 

@@ -1,12 +1,13 @@
 """All that one report shows. `jobs.weekly` gathers it, and `report.page` draws it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from epivane.data.result import Result
+from epivane.report.wording import is_recent
 
 QUESTIONS = {
     "infections": "How much is there?",
@@ -16,23 +17,24 @@ QUESTIONS = {
     "scenarios": "What if?",
 }
 
-STALE_AFTER_DAYS = 21
-"""A weekly feed's newest week is normally 4 to 13 days old, so at three weeks it has missed more than a holiday."""
+MOST_OWN_PLACES = 400
+"""Places in the page's list beyond the nation, its regions and its states. More would weigh it down."""
 
 
 @dataclass(frozen=True)
 class Unanswered:
-    """Why a question has no answer, and the command that would supply one."""
+    """Why a question has no answer, and the command that would supply one, or else another remedy."""
 
     reason: str
     command: str
+    remedy: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Edition:
     """One report's results, and the place (if one was asked for) and virus that it opens on.
 
-    - `results`: by virus, then by question.
+    - `results`: by virus and question, the main result, and after it any for the `local_places`.
     - `signals`: the last two years by week, as `pathogen, signal, location, date, value`.
     - `changes`: for each `pathogen, signal, location`, the newest `date` and `value`; the `earlier_date` that was the
       newest a week ago; its value as reported then (`earlier_reported`, null if no release is that old) and as it
@@ -46,10 +48,11 @@ class Edition:
     pathogen: str
     preset: str
     simulated: bool
-    results: Mapping[str, Mapping[str, Result | Unanswered]]
+    results: Mapping[str, Mapping[str, Sequence[Result | Unanswered]]]
+    local_places: frozenset[str]
     signals: pl.DataFrame
     changes: pl.DataFrame
     feeds: pl.DataFrame
 
     def is_stale(self, newest: date) -> bool:
-        return (self.as_of - newest).days > STALE_AFTER_DAYS
+        return not is_recent(newest, self.as_of)

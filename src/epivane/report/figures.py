@@ -25,6 +25,7 @@ _SECTIONS = {
     "Risk": "risk",
     "Forecast": "forecast",
     "Projection": "scenarios",
+    "ProjectionSummary": "scenarios",
 }
 
 
@@ -37,7 +38,7 @@ def section_for(result: Result) -> Section:
 
 
 def chart_for(result: Result, location: str | None = None, name: str | None = None) -> "alt.LayerChart":
-    """One of the charts that the report draws for a result: by default the main one, for the nation or the first place."""
+    """One of the report's charts for a result: by default the main one, for the nation or else the first place."""
     import altair as alt
 
     spec = _spec_for(result, location, name)

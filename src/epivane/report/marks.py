@@ -11,6 +11,9 @@ from epivane.report.blocks import Key, Spec
 Tips = dict[str, str]
 """A tooltip: a Vega expression for each label. The label `title` is its heading."""
 
+Test = str | Spec | None
+"""A Vega expression, or a Vega-Lite predicate where a user's text is compared: that must never become code."""
+
 BAND_KEYS = (Key("50% range", palette.BAND_50), Key("95% range", palette.BAND_95))
 INTERVAL_KEYS = (Key("Estimate", palette.INK, "dot"), Key("95% range", palette.BAND_50))
 DASHES = ([1, 0], [5, 3])
@@ -55,8 +58,8 @@ def with_tips(layer: Spec, tips: Tips) -> Spec:
     }
 
 
-def only(test: str | None) -> Spec:
-    """The part of a layer that keeps the rows that pass a Vega expression."""
+def only(test: Test) -> Spec:
+    """The part of a layer that keeps the rows that pass a test."""
     return {"transform": [{"filter": test}]} if test else {}
 
 
@@ -64,36 +67,36 @@ def quantity(field: str) -> Spec:
     return {"field": field, "type": "quantitative"}
 
 
-def line(field: str, colour: str, *, where: str | None = None, width: float = 2, dash: Sequence[int] = (1, 0)) -> Spec:
+def line(field: str, colour: str, *, where: Test = None, width: float = 2, dash: Sequence[int] = (1, 0)) -> Spec:
     mark = {"type": "line", "color": colour, "strokeWidth": width, "strokeDash": list(dash), "strokeJoin": "round"}
     return {"mark": mark, "encoding": {"y": quantity(field)}} | only(where)
 
 
-def area(field: str, colour: str, *, where: str | None = None) -> Spec:
+def area(field: str, colour: str, *, where: Test = None) -> Spec:
     return {"mark": {"type": "area", "color": colour}, "encoding": {"y": quantity(field) | {"stack": None}}} | only(
         where
     )
 
 
-def dots(field: str, colour: str, *, where: str | None = None, size: int = 28, hollow: bool = False) -> Spec:
+def dots(field: str, colour: str, *, where: Test = None, size: int = 28, hollow: bool = False) -> Spec:
     mark = {"type": "point", "size": size, "opacity": 1, "stroke": colour, "strokeWidth": 1.2}
     return {"mark": mark | {"fill": "white" if hollow else colour}, "encoding": {"y": quantity(field)}} | only(where)
 
 
-def band(field: str, level: int, colour: str, *, where: str | None = None, opacity: float = 1) -> Spec:
+def band(field: str, level: int, colour: str, *, where: Test = None, opacity: float = 1) -> Spec:
     """The area between `<field>_lower<level>` and `<field>_upper<level>`."""
     encoding = {"y": quantity(f"{field}_lower{level}"), "y2": {"field": f"{field}_upper{level}"}}
     return {"mark": {"type": "area", "color": colour, "opacity": opacity}, "encoding": encoding} | only(where)
 
 
-def fan(field: str, *, where: str | None = None) -> list[Spec]:
+def fan(field: str, *, where: Test = None) -> list[Spec]:
     return [band(field, 95, palette.BAND_95, where=where), band(field, 50, palette.BAND_50, where=where)]
 
 
-def whiskers(field: str, colour: str, *, width: float = 5) -> Spec:
-    """A row's 95% interval as an upright bar."""
-    encoding = {"y": quantity(f"{field}_lower95"), "y2": {"field": f"{field}_upper95"}}
-    return {"mark": {"type": "rule", "color": colour, "strokeWidth": width}, "encoding": encoding}
+def whiskers(field: str, level: int, colour: str) -> Spec:
+    """Each row's interval as an upright bar."""
+    encoding = {"y": quantity(f"{field}_lower{level}"), "y2": {"field": f"{field}_upper{level}"}}
+    return {"mark": {"type": "rule", "color": colour, "strokeWidth": 16}, "encoding": encoding}
 
 
 def series_colour(by: str, keys: Sequence[Key]) -> Spec:
@@ -102,7 +105,7 @@ def series_colour(by: str, keys: Sequence[Key]) -> Spec:
     return {"field": by, "type": "nominal", "scale": scale, "legend": None}
 
 
-def lines(field: str, by: str, keys: Sequence[Key], *, where: str | None = None, width: float = 2) -> Spec:
+def lines(field: str, by: str, keys: Sequence[Key], *, where: Test = None, width: float = 2) -> Spec:
     """One line for each key, dashed where the key is."""
     dashes = {"domain": [key.label for key in keys], "range": [DASHES[key.shape == "dashed"] for key in keys]}
     encoding = {
@@ -142,12 +145,15 @@ def _on_hover(layer: Spec, tips: Tips) -> Spec:
     return with_tips(layer, tips)
 
 
-def time_chart(layers: Sequence[Spec], unit: str, *, form: str = ",~r", zero: bool = True, date: str = "date") -> Spec:
+def time_chart(
+    layers: Sequence[Spec], unit: str, *, form: str = ",~r", zero: bool = True, date: str = "date", inset: int = 0
+) -> Spec:
     """Layers over a date axis, with the vertical axis's unit written above it. Only `date` itself shows its years."""
     formats = _DATE_FORMATS if date == "date" else "%b"
-    x_axis = {"title": None, "grid": False, "format": formats, "tickCount": {"expr": "min(ceil(width / 70), 9)"}}
-    x = {"field": date, "type": "temporal", "scale": {"type": "utc"}, "axis": x_axis}
-    y_axis = {"title": unit, "format": form, "tickCount": 5, "domain": False, "ticks": False}
+    x_axis = {"title": None, "grid": False, "format": formats, "tickCount": {"expr": "min(ceil(width / 85), 8)"}}
+    x = {"field": date, "type": "temporal", "scale": {"type": "utc", "padding": inset}, "axis": x_axis}
+    label = f"format(datum.value, '{form}')"  # Unlike `format`, this writes 500k beside 1M, and 0 with no unit.
+    y_axis = {"title": unit, "labelExpr": label, "tickCount": 5, "domain": False, "ticks": False}
     y = {"type": "quantitative", "scale": {"zero": zero}, "axis": y_axis}
     return {"encoding": {"x": x, "y": y}, "layer": list(layers)}
 

@@ -13,7 +13,8 @@ from markupsafe import Markup
 from epivane.data.pathogens import pathogen_label
 from epivane.data.places import STATES, location_name
 from epivane.report import maps, specs
-from epivane.report.blocks import Block, Chart
+from epivane.report.blocks import Block, Chart, Section
+from epivane.report.topics import Topic
 
 
 def address_of(location: str) -> str:
@@ -37,6 +38,11 @@ class Payload:
         self.slots.append(texts)
         shown = Markup(texts[self.places.index(self.chosen)])
         return Markup('<{0} data-slot="{1}">{2}</{0}>').format(tag, len(self.slots) - 1, shown)
+
+    def shown_for(self, topic: Topic, section: Section) -> Markup:
+        """The attributes of an element that is hidden unless `section` is the topic's part for the chosen place."""
+        shown = "".join("01"[topic.part_for(place) is section] for place in self.places)
+        return Markup(f'data-shown="{shown}"' + " hidden" * (topic.part_for(self.chosen) is not section))
 
     def add(self, block: Block, pathogen: str | None) -> int:
         """Keep a chart's or a table's rows, and return the number by which the page refers to it."""

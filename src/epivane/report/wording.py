@@ -9,6 +9,9 @@ from epivane.data.places import NATION, REGIONS, location_name
 
 ABSENT = "–"
 
+STALE_AFTER_DAYS = 21
+"""A weekly feed's newest week is normally 4 to 13 days old, so at three weeks it has missed more than a holiday."""
+
 SIGNAL_NAMES = {
     "wastewater_level": "wastewater levels",
     "wastewater_concentration": "wastewater concentrations",
@@ -100,6 +103,11 @@ def day(when: date, year: bool = True) -> str:
 
 def month(when: date) -> str:
     return f"{_MONTHS[when.month - 1]} {when.year}"
+
+
+def is_recent(when: date, today: date) -> bool:
+    """Whether data that end on `when` may be spoken of in the present tense."""
+    return (today - when).days <= STALE_AFTER_DAYS
 
 
 def age(when: date, today: date) -> str:

@@ -14,7 +14,7 @@ NOTICEABLE = 0.03
 
 
 def by_virus(edition: Edition) -> dict[str, Table]:
-    """Since (now / reported then) = (revised / reported then) x (now / revised), the two parts multiply to the whole."""
+    """The two parts multiply to the whole: now / reported then = (revised / reported then) * (now / revised)."""
     rows = edition.changes.with_columns(
         revision=_growth("earlier_reported", "earlier_revised"),
         real_change=pl.when(pl.col("date") > pl.col("earlier_date")).then(_growth("earlier_revised", "value")),

@@ -55,7 +55,7 @@ def _history(result: Infections, measure: Measure) -> Chart:
     total = ["infections_per_person"] if result.multiplier else []
     rows = result.table.filter(kind="estimate").select("date", "location", measure.column, *total)
     tips = {measure.unit: marks.value_tip(measure.column, measure.tip_form)}
-    tips |= {"Infections per person so far": marks.value_tip(column, ".1f") for column in total}
+    tips["Infections per person so far"] = marks.value_tip("infections_per_person", ".1f")
     layers = [marks.area(measure.column, palette.BAND_95), marks.line(measure.column, palette.ESTIMATE, width=1.6)]
     return Chart(
         name="history",

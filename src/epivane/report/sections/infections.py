@@ -11,7 +11,6 @@ from epivane.infections.cdc_methods import CATEGORIES
 from epivane.infections.result import Infections
 from epivane.report import maps, marks, palette, wording
 from epivane.report.blocks import Answer, Block, Chart, Column, Key, Row, Section, Table
-from epivane.report.edition import STALE_AFTER_DAYS
 from epivane.report.sections import infection_charts
 
 ROOM = 20
@@ -26,12 +25,12 @@ def section(result: Infections) -> Section:
         answers={row["location"]: _answer(result, row, rooms.get(row["location"])) for row in places},
         blocks=[*infection_charts.over_time(result), *_by_place(result), *infection_charts.behind_the_estimate(result)],
         main="outlook",
-        method={"result": result},
+        result=result,
     )
 
 
 def _answer(result: Infections, row: Row, room: Row | None) -> Answer:
-    fresh = (result.as_of - row["date"]).days <= STALE_AFTER_DAYS
+    fresh = wording.is_recent(row["date"], result.as_of)
     nowcast = fresh and row["nowcast_one_in"] is not None
     level = _level_sentence(result, row, fresh=fresh)
     if row["one_in"] is None:
@@ -127,7 +126,7 @@ def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Tab
 
     def now(row: Row) -> str:
         fewest, most = (wording.count(row[f"nowcast_one_in_{end}95"]) for end in ("upper", "lower"))
-        return one_in(row["nowcast_one_in"]) + ("" if wording.ABSENT in (fewest, most) else f" ({fewest} to {most})")
+        return one_in(row["nowcast_one_in"]) + ("" if wording.ABSENT in (fewest, most) else f" ({most} to {fewest})")
 
     people = [
         Column("Infectious that week", lambda row: one_in(row["one_in"])),
@@ -142,7 +141,7 @@ def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Tab
         columns=[
             Column("Place", lambda row: row["name"], numeric=False),
             Column("Level", level, numeric=False, colour=lambda row: COLOURS.get(row["category"], palette.NO_DATA)),
-            Column("Change a week", lambda row: wording.change(row["weekly_change"] and row["weekly_change"] / 100)),
+            Column("Weekly trend", lambda row: wording.change(row["weekly_change"] and row["weekly_change"] / 100)),
             *(people if result.multiplier else []),
             Column("Week ending", week, numeric=False),
         ],

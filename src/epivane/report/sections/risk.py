@@ -28,7 +28,7 @@ def section(result: Risk) -> Section:
         answers=answers | {place: _place_answer(result, row) for place, row in own.items()},
         blocks=[*_where(result, scored, counties), _coefficients(result)],
         main="map",
-        method={"result": result},
+        result=result,
         left_out=result.left_out,
     )
 
@@ -52,12 +52,13 @@ def _uncertainty(result: Risk) -> str:
 def _area_answer(result: Risk, area: str, rows: pl.DataFrame) -> Answer:
     names = rows["name"].head(3) if area not in STATES else rows["location"].head(3).replace_strict(county_names())
     high = int(rows["high_risk"].sum())
+    scored = wording.plural(rows.height, "scored county", "scored counties")
     leaders = "; ".join(names) if area not in STATES else listed(names)
     return Answer(
         figure=f"{high:,} of {rows.height:,}",
         caption="counties in the high-risk group",
-        text=f"Judged by how influenza has spread there, {wording.count(high) if high else 'none'} of the {wording.plural(rows.height, 'county', 'counties')} "
-        f"scored in {wording.place(area)} {'is' if high == 1 else 'are'} in the high-risk group. Ranked highest: {leaders}.",
+        text=f"Judged by how influenza has spread there, {wording.count(high) if high else 'none'} of the {scored} "
+        f"in {wording.place(area)} {'is' if high == 1 else 'are'} in the high-risk group. Ranked highest: {leaders}.",
         uncertainty=_uncertainty(result),
         data_date=result.history.last,
     )
@@ -119,7 +120,9 @@ def _ranking(result: Risk, rows: pl.DataFrame, kind: str, by: str | None) -> Tab
     columns = [
         Column("Name", lambda row: row["name"], numeric=False),
         Column("Rank", lambda row: wording.count(row["rank"])),
-        Column("UnIT", lambda row: wording.fixed(row["unit"], 3), colour=lambda row: colours[row["fifth"]]),
+        Column(
+            "UnIT", lambda row: wording.fixed(row["unit"], 3), numeric=False, colour=lambda row: colours[row["fifth"]]
+        ),
         Column("Population", lambda row: wording.about(row["population"])),
     ]
     if result.outcome and result.outcome.signal == "ed_visits":

@@ -1,0 +1,200 @@
+"""What comes next? The forecast's fan, the chance of a rise, and the model's record in each place."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from epivane.data.places import STATES, location_name
+from epivane.data.weeks import WEEK
+from epivane.forecast.forecasting import Forecast
+from epivane.forecast.summary import RISE_HORIZON
+from epivane.forecast.track_record import TrackRecord
+from epivane.report import maps, marks, palette, wording
+from epivane.report.blocks import Answer, Block, Chart, Column, Direction, Key, Row, Section, Table
+
+WEEKS_SHOWN = 26
+CHANCE_BREAKS = (0.2, 0.4, 0.6, 0.8)
+CHANCES = ("Under 20%", "20–40%", "40–60%", "60–80%", "Over 80%")
+COLOURS = dict(zip(CHANCES, palette.FALLING_TO_RISING, strict=True))
+
+_OUTLOOKS = ("are likely to fall", "may well fall", "could go either way", "may well rise", "are likely to rise")
+_DIRECTIONS: dict[str, Direction] = {CHANCES[0]: "falling", CHANCES[-1]: "rising"}
+_BANDS = ("value_lower95", "value_lower50", "value_upper50", "value_upper95")
+
+
+def section(result: Forecast) -> Section:
+    places = _places(result)
+    record = [_record(result, result.track_record)] if result.track_record else []
+    return Section(
+        answers={row["location"]: _answer(result, row) for row in places.iter_rows(named=True)},
+        blocks=[_fan(result), *record, *_by_place(result, places)],
+        main="fan",
+        result=result,
+        left_out=result.skipped,
+    )
+
+
+def _places(result: Forecast) -> pl.DataFrame:
+    """For each place: the chance of a rise, the forecast for that week, and the track record."""
+    ahead = result.summary.select("location", "date", "median", "value_lower95", "value_upper95")
+    record = pl.DataFrame(schema={"location": pl.String, "relative_wis": pl.Float64, "coverage_95": pl.Float64})
+    if result.track_record:
+        record = result.track_record.places.select(record.columns)
+    places = result.rise.join(ahead, on=["location", "date"]).join(record, on="location", how="left")
+    return places.with_columns(
+        name=pl.col("location").map_elements(location_name, pl.String),
+        chance=pl.col("probability").cut(CHANCE_BREAKS, labels=CHANCES).cast(pl.String),
+    ).sort("probability", "name", descending=[True, False])
+
+
+def _estimate_format(signal: str) -> wording.Format:
+    form = wording.signal_format(signal)
+    return wording.about if form is wording.count else form
+
+
+def _answer(result: Forecast, row: Row) -> Answer:
+    say, signal = _estimate_format(result.signal), wording.signal_name(result.signal)
+    passed = row["date"] < result.as_of
+    by, outlook = wording.day(row["date"], year=passed), _OUTLOOKS[CHANCES.index(row["chance"])]
+    text = (
+        f"{wording.capital(signal)} in {wording.place(row['location'])} {outlook}: the forecast is "
+        f"{say(row['median'])} in the week ending {by}, against about {say(row['from_value'])} in the last reported "
+        "week."
+    )
+    return Answer(
+        figure=f"{wording.chance(row['probability'])} chance",
+        caption=f"of a rise by {by}",
+        text=f"This forecast starts where the data end, and its date has passed. {text}" if passed else text,
+        uncertainty=f"95% range: {wording.span(row['value_lower95'], row['value_upper95'], say)}. "
+        + _skill(row["relative_wis"]),
+        data_date=row["from_date"],
+        colour=COLOURS[row["chance"]],
+        expected={signal: _DIRECTIONS[row["chance"]]} if row["chance"] in _DIRECTIONS else {},
+    )
+
+
+def _skill(relative_wis: float | None) -> str:
+    if relative_wis is None:
+        return "The model has no record here yet."
+    if abs(relative_wis - 1) < 0.03:
+        return "Recent forecasts here did about as well as assuming no change."
+    size = f"{wording.percent(abs(1 - relative_wis))} {'smaller' if relative_wis < 1 else 'larger'}"
+    return f"Recent errors here were {size} than from assuming no change."
+
+
+def _fan(result: Forecast) -> Chart:
+    unit, axis_form, form = marks.signal_axis(result.signal)
+    past = result.history.filter(pl.col("date") > result.last_date - WEEKS_SHOWN * WEEK)
+    ahead = result.summary.select("location", "date", "median", *_BANDS)
+    rows = past.select("date", "location", "reported").join(ahead, on=["location", "date"], how="full", coalesce=True)
+    tips = {"Reported": marks.value_tip("reported", form), "Forecast": marks.value_tip("median", form)}
+    layers = [
+        *marks.fan("value"),
+        marks.line("median", palette.ESTIMATE, dash=marks.DASHES[1]),
+        marks.line("reported", palette.OBSERVED),
+        marks.dots("reported", palette.OBSERVED, size=14),
+        marks.hover_by_date(tips | {"95% range": marks.range_tip("value", form)}),
+    ]
+    return Chart(
+        name="fan",
+        title=f"{wording.capital(wording.signal_name(result.signal))}, and the four weeks ahead",
+        rows=marks.with_gaps(rows.sort("location", "date"), "location", days=7),
+        sentence=partial(_fan_sentence, say=_estimate_format(result.signal)),
+        spec=marks.time_chart(layers, unit, form=axis_form),
+        legend=[
+            Key("Reported", palette.OBSERVED, "line"),
+            Key("Forecast", palette.ESTIMATE, "dashed"),
+            *marks.BAND_KEYS,
+        ],
+    )
+
+
+def _fan_sentence(rows: pl.DataFrame, say: wording.Format) -> str:
+    last = rows.row(-1, named=True)
+    if last["median"] is None:
+        return "There is no forecast for this place."
+    return (
+        f"For the week ending {wording.day(last['date'])}, the forecast is {say(last['median'])} (95% range "
+        f"{wording.span(last['value_lower95'], last['value_upper95'], say)}). The fan starts with the last reported "
+        "week, which late reports may still change."
+    )
+
+
+def _record(result: Forecast, record: TrackRecord) -> Chart:
+    unit, axis_form, form = marks.signal_axis(result.signal)
+    rows = record.tasks.filter(horizon=RISE_HORIZON).join(
+        record.places.select("location", "relative_wis"), on="location", maintain_order="left"
+    )
+    tips = {"What happened": marks.value_tip("observed", form), "Forecast": marks.value_tip("median", form)}
+    layers = [
+        marks.whiskers("value", 95, palette.BAND_95),
+        marks.whiskers("value", 50, palette.BAND_50),
+        marks.line("observed", palette.OBSERVED),
+        marks.dots("observed", palette.OBSERVED, size=14),
+        marks.dots("median", palette.ESTIMATE, size=40),
+        marks.hover_by_date(tips | {"95% range": marks.range_tip("value", form)}),
+    ]
+    return Chart(
+        name="record",
+        title="How its recent forecasts fared",
+        rows=rows.select("date", "location", "observed", "median", *_BANDS, "wis", "baseline_wis", "relative_wis"),
+        sentence=partial(_record_sentence, hindsight=record.hindsight),
+        spec=marks.time_chart(layers, unit, form=axis_form, inset=16),
+        legend=[
+            Key("What happened", palette.OBSERVED, "line"),
+            Key("Forecast", palette.ESTIMATE, "dot"),
+            *marks.BAND_KEYS,
+        ],
+    )
+
+
+def _record_sentence(rows: pl.DataFrame, hindsight: bool) -> str:
+    held = rows["observed"].is_between(rows["value_lower95"], rows["value_upper95"]).sum()
+    basis = "today’s revised data, which flatters it" if hindsight else "the data known at the time"
+    return (
+        f"Two-week forecasts, made again from {basis}. The 95% range held what happened in {held} of "
+        f"{wording.plural(rows.height, 'week')}. {_skill(rows['relative_wis'][0])}"
+    )
+
+
+def _by_place(result: Forecast, places: pl.DataFrame) -> Iterator[Block]:
+    if places.height < 2:
+        return
+    by, say = wording.day(places["date"][0]), _estimate_format(result.signal)
+    states = places.filter(pl.col("location").is_in(list(STATES)))
+    if states.height > 1:
+        keys = [Key(label, colour) for label, colour in COLOURS.items()]
+        tips = {"Chance of a rise": "isValid(datum.probability) ? format(datum.probability, '.0%') : datum.chance"}
+        yield Chart(
+            name="map",
+            title="The chance of a rise, by state",
+            rows=maps.every_state(states.select("location", "date", "probability", "chance"), "chance"),
+            sentence=f"A rise in {wording.signal_name(result.signal)} by {by} is more likely than not in "
+            f"{(states['probability'] > 0.5).sum() or 'none'} of {states.height} states and territories.",
+            spec=maps.state_map("chance", keys, tips),
+            legend=[*keys, maps.NO_DATA],
+            height=None,
+            by=None,
+        )
+    yield Table(
+        name="places",
+        title="Where a rise is most likely",
+        rows=places,
+        sentence=f"For the week ending {by}. A relative error below 1 means that recent forecasts beat assuming no change.",
+        columns=[
+            Column("Place", lambda row: row["name"], numeric=False),
+            Column("Chance", lambda row: wording.chance(row["probability"]), colour=_colour, numeric=False),
+            Column("Last week", lambda row: say(row["from_value"])),
+            Column(
+                "Forecast (95% range)", lambda row: wording.with_range(row | {"value": row["median"]}, "value", say)
+            ),
+            Column("Relative error", lambda row: wording.fixed(row["relative_wis"])),
+        ],
+        by=None,
+        wide=states.height < 2,
+    )
+
+
+def _colour(row: Row) -> str:
+    return COLOURS[row["chance"]]

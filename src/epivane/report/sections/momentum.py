@@ -1,0 +1,233 @@
+"""Is it speeding up? Each place's growth and Rt, the places ranked and mapped, and persistence over time."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from epivane.data.columns import COUNT_SIGNALS
+from epivane.data.places import STATES
+from epivane.data.weeks import WEEK
+from epivane.momentum import labels
+from epivane.momentum.result import Momentum
+from epivane.report import maps, marks, palette, wording
+from epivane.report.blocks import Answer, Block, Chart, Column, Direction, Key, Row, Section, Table
+
+TRENDS = ("Declining", "Possibly declining", "No clear change", "Possibly growing", "Growing")
+COLOURS = dict(zip(TRENDS, palette.FALLING_TO_RISING, strict=True))
+
+_DIRECTIONS: dict[str, Direction] = {"growing": "rising", "declining": "falling", "no": "steady"}
+
+
+def section(result: Momentum) -> Section:
+    places = result.table.with_columns(trend=_trend())
+    week_before = dict(result.history.filter(date=result.date - WEEK).select("location", "label").iter_rows())
+    silent = pl.col("label") == labels.NO_DATA
+    return Section(
+        answers={
+            row["location"]: _answer(result, row, week_before.get(row["location"]))
+            for row in places.filter(~silent).iter_rows(named=True)
+        },
+        blocks=[_speed(result), _growth(result), *_by_place(result, places)],
+        main="growth",
+        result=result,
+        left_out=dict.fromkeys(
+            places.filter(silent)["location"], f"it has no recent {wording.signal_name(result.signal)}"
+        ),
+    )
+
+
+def _trend() -> pl.Expr:
+    """The label's direction and how sure it is, in five steps; null where there is none."""
+    direction = pl.col("label").str.extract("^(growing|declining)")
+    return (
+        pl.when(pl.col("label") == labels.STEADY)
+        .then(pl.lit(TRENDS[2]))
+        .when(pl.col("certainty") == "possibly")
+        .then("Possibly " + direction)
+        .otherwise(direction.str.to_titlecase())
+    )
+
+
+def _answer(result: Momentum, row: Row, week_before: str | None) -> Answer:
+    signal = wording.signal_name(result.signal)
+    subject = f"{wording.capital(signal)} in {wording.place(row['location'])}"
+    fresh = wording.is_recent(result.date, result.as_of)
+    when = "" if fresh else f" in the week ending {wording.day(result.date)}"
+    if row["trend"] is None:
+        text = f"{subject} {'are' if fresh else 'were'} too few to show a trend{when}."
+        return Answer(
+            wording.capital(row["label"]), signal, text, "Chance alone would explain any change.", result.date
+        )
+
+    direction = _DIRECTIONS[row["label"].split()[0]]
+    if direction == "steady":
+        text = f"{subject} {'show' if fresh else 'showed'} no clear rise or fall{when}."
+    else:
+        pace = wording.percent(abs(row["growth"]))
+        text = (
+            f"{subject} {'are' if fresh else 'were'} {row['certainty']} {row['label']}{when}, by about {pace} a week."
+        )
+    if week_before and week_before != labels.NO_DATA and week_before.split()[0] != row["label"].split()[0]:
+        text += f" A week earlier, the same data read “{week_before}”."
+    if row["rt"] is not None:
+        text += f" Every 10 infections {'lead' if fresh else 'led'} to about {wording.count(10 * row['rt'])} more."
+    if row["outbreak"]:
+        text += " The rate is above the outbreak threshold."
+    growth = wording.span(row["growth_lower95"], row["growth_upper95"], wording.change)
+    return Answer(
+        figure=wording.capital(row["label"]),
+        caption=f"{signal}, {wording.change(row['growth'])} a week",
+        text=text,
+        uncertainty=f"95% range: {growth} a week. Chance of growth: {wording.chance(row['probability_growing'])}.",
+        data_date=result.date,
+        colour=COLOURS[row["trend"]],
+        trends={signal: direction},
+    )
+
+
+def _speed_format(result: Momentum) -> wording.Format:
+    return wording.fixed if result.signal in COUNT_SIGNALS else wording.signal_format(result.signal)
+
+
+def _speed(result: Momentum) -> Chart:
+    _, axis_form, form = marks.signal_axis(result.signal)
+    tips = {
+        "Speed": marks.value_tip("speed", ",.2f" if result.signal in COUNT_SIGNALS else form),
+        "Reported that week": marks.value_tip("reported", form),
+        "Trend": marks.text_tip("label"),
+    }
+    layers = [marks.area("speed", palette.BAND_95), marks.line("speed", palette.ESTIMATE), marks.hover_by_date(tips)]
+    return Chart(
+        name="speed",
+        title=f"The speed of {wording.signal_name(result.signal)}",
+        rows=result.history.select("date", "location", "reported", "speed", "acceleration", "jerk", "label"),
+        sentence=partial(_speed_sentence, result=result),
+        spec=marks.time_chart(layers, wording.capital(result.unit), form=axis_form),
+        height=240,
+    )
+
+
+def _speed_sentence(rows: pl.DataFrame, result: Momentum) -> str:
+    known = rows.drop_nulls("speed")
+    if known.is_empty():
+        return "There is no speed for this place, which lacks reports or a population."
+    say, last = _speed_format(result), known.row(-1, named=True)
+    peak = known.row(known["speed"].arg_max() or 0, named=True)
+    highest = (
+        "the highest shown"
+        if peak == last
+        else f"against a peak of {say(peak['speed'])} in {wording.month(peak['date'])}"
+    )
+    return f"In the week ending {wording.day(last['date'])}: {say(last['speed'])}, {highest}."
+
+
+def _growth(result: Momentum) -> Chart:
+    """Rt, or for a virus with no known generation interval, the weekly growth behind it."""
+    bands = ("lower95", "upper95")
+    tips = {"Weekly change": marks.value_tip("growth", "+.0%"), "Trend": marks.text_tip("label")}
+    columns = ["date", "location", "label", "growth", *(f"growth_{band}" for band in bands)]
+    if result.generation_interval is None:
+        field, level, unit, form = "growth", 0, "Weekly change", "+.0%"
+        title, sentence = "Growth, week by week", "Above zero, the epidemic is growing."
+        fan, keys = [marks.band(field, 95, palette.BAND_95)], marks.BAND_KEYS[1:]
+        tips["95% range"] = marks.range_tip(field, form)
+    else:
+        field, level, unit, form = "rt", 1, "Reproduction number, Rt", ",~r"
+        title = "How many people each infection passes to"
+        sentence = "Above 1 the epidemic grows, and below 1 it shrinks. Reports trail infections by a week or two."
+        fan, keys = marks.fan(field), marks.BAND_KEYS
+        tips = {"Rt": marks.value_tip(field, ".2f"), "95% range": marks.range_tip(field, ".2f")} | tips
+        columns += ["rt", *(f"rt_{band}" for band in (*bands, "lower50", "upper50"))]
+    layers = [*fan, marks.reference_line("y", level), marks.line(field, palette.ESTIMATE), marks.hover_by_date(tips)]
+    return Chart(
+        name="growth",
+        title=title,
+        rows=result.history.select(columns),
+        sentence=sentence,
+        spec=marks.time_chart(layers, unit, form=form, zero=False),
+        legend=[Key("Estimate", palette.ESTIMATE, "line"), *keys],
+        height=240,
+    )
+
+
+def _by_place(result: Momentum, places: pl.DataFrame) -> Iterator[Block]:
+    states = places.filter(pl.col("location").is_in(list(STATES)))
+    if states.height > 1:
+        yield _map(result, states)
+    if result.persistence["estimate"].count():
+        yield _persistence(result)
+    yield _ranking(result, places)
+
+
+def _map(result: Momentum, states: pl.DataFrame) -> Chart:
+    keys = [Key(trend, colour) for trend, colour in COLOURS.items()]
+    tips = {
+        "Trend": "datum.label || datum.trend",
+        "Weekly change": marks.value_tip("growth", "+.0%"),
+        "95% range": marks.range_tip("growth", "+.0%"),
+    }
+    growing, declining = (states["label"].str.starts_with(word).sum() or "none" for word in ("growing", "declining"))
+    rows = states.select("location", "date", "label", "trend", "growth", "growth_lower95", "growth_upper95")
+    return Chart(
+        name="map",
+        title="The trend, by state",
+        rows=maps.every_state(rows, "trend"),
+        sentence=f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were growing, or "
+        f"possibly so, in {growing} of {states.height} states and territories, and declining in {declining}.",
+        spec=maps.state_map("trend", keys, tips),
+        legend=[*keys, maps.NO_DATA],
+        height=None,
+        by=None,
+    )
+
+
+def _persistence(result: Momentum) -> Chart:
+    tips = {"Persistence": marks.value_tip("estimate", ".2f"), "95% range": marks.range_tip("estimate", ".2f")}
+    layers = [
+        marks.band("estimate", 95, palette.BAND_95),
+        marks.reference_line("y", 1),
+        marks.line("estimate", palette.ESTIMATE),
+        marks.hover_by_date(tips),
+    ]
+    newest = result.persistence.drop_nulls("estimate").row(-1, named=True)
+    return Chart(
+        name="persistence",
+        title="Persistence, over all places",
+        rows=result.persistence,
+        sentence=f"How much of one week’s {wording.signal_name(result.signal)} carries into the next; above 1, they "
+        f"are growing. The latest is {wording.with_range(newest, 'estimate', wording.fixed)}.",
+        spec=marks.time_chart(layers, "This week, for each one last week", zero=False),
+        legend=[Key("Estimate", palette.ESTIMATE, "line"), marks.BAND_KEYS[1]],
+        height=330,
+        by=None,
+    )
+
+
+def _ranking(result: Momentum, places: pl.DataFrame) -> Table:
+    say = _speed_format(result)
+    columns = [
+        Column("Place", lambda row: row["name"], numeric=False),
+        Column("Trend", _label, numeric=False, colour=lambda row: COLOURS.get(row["trend"], palette.NO_DATA)),
+        Column("Weekly change (95% range)", partial(wording.with_range, column="growth", form=wording.change)),
+        Column("Rt (95% range)", partial(wording.with_range, column="rt", form=wording.fixed)),
+        Column("Speed", lambda row: say(row["speed"])),
+        Column("Acceleration", lambda row: say(row["acceleration"])),
+        Column("Jerk", lambda row: say(row["jerk"])),
+        Column(
+            "Down for 14 days", lambda row: {True: "yes", False: "no", None: wording.ABSENT}[row["declined_14_days"]]
+        ),
+    ]
+    return Table(
+        name="places",
+        title="Places, fastest growing first",
+        rows=places,
+        sentence=f"Speed is {result.unit}, acceleration its change in a week, and jerk the change in that.",
+        columns=columns,
+        by=None,
+        wide=True,
+    )
+
+
+def _label(row: Row) -> str:
+    return wording.capital(("possibly " if row["certainty"] == "possibly" and row["trend"] else "") + row["label"])

@@ -1,0 +1,205 @@
+"""What if? The burden that each vaccination scenario averts, its weekly course, and the fit behind it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.report import marks, palette, wording
+from epivane.report.blocks import Answer, Chart, Column, Key, Row, Section, Table
+from epivane.scenarios.summary import ProjectionSummary
+
+SIGNALS = ("admissions", "deaths")
+_BANDS = ("value_lower95", "value_lower50", "value_upper50", "value_upper95")
+
+
+def section(result: ProjectionSummary) -> Section:
+    names = scenario_names(result)
+    averted = result.table.with_columns(scenario=pl.col("scenario_id").replace_strict(names, return_dtype=pl.String))
+    burden = _burden(averted)
+    by_place = burden.partition_by("location", as_dict=True)
+    totals = result.totals.filter(scenario_id=result.reference, signal="admissions", age_group=ALL_AGES)
+    return Section(
+        answers={
+            row["location"]: _answer(result, row, by_place.get((row["location"],)))
+            for row in totals.iter_rows(named=True)
+        },
+        blocks=[
+            *(_fans(result, signal) for signal in SIGNALS),
+            *_averted(averted, names[result.reference]),
+            _burden_table(burden, names[result.reference]),
+            *(_fit(result, signal) for signal in SIGNALS),
+        ],
+        main="admissions",
+        result=result,
+        left_out=result.failed,
+    )
+
+
+def scenario_names(result: ProjectionSummary) -> dict[str, str]:
+    """Each scenario's description, or its id where that is missing or shared."""
+    told_apart = (pl.col("description").str.len_chars() > 0) & pl.col("description").is_unique()
+    return dict(
+        result.scenarios.select(
+            "scenario_id", name=pl.when(told_apart).then("description").otherwise("scenario_id")
+        ).iter_rows()
+    )
+
+
+def _burden(averted: pl.DataFrame) -> pl.DataFrame:
+    """A row for each place and scenario: admissions averted, then those at 65 and over, then deaths."""
+    key = ["location", "scenario"]
+    rows = averted.filter(signal="admissions", age_group=ALL_AGES).drop("signal", "age_group")
+    for name, signal, age in (("averted_65_plus", "admissions", "65+"), ("deaths_averted", "deaths", ALL_AGES)):
+        columns = [pl.col(f"averted{end}").alias(name + end) for end in ("", "_lower95", "_upper95")]
+        part = averted.filter(signal=signal, age_group=age).select(*key, *columns)
+        rows = rows.join(part, on=key, how="left", maintain_order="left")
+    return rows
+
+
+def _answer(result: ProjectionSummary, total: Row, burden: pl.DataFrame | None) -> Answer:
+    reference, place = scenario_names(result)[result.reference], wording.place(total["location"])
+    period = wording.between(result.origin, result.fans["date"][-1])
+    expected = wording.with_range(total | {"value": total["median"]}, "value", wording.about)
+    caution = "A scenario is a what-if, not a forecast."
+    if burden is None:
+        text = f"From {period}, “{reference}” leads to about {wording.about(total['median'])} admissions in {place}."
+        interval = (
+            f"95% range: {wording.span(total['value_lower95'], total['value_upper95'], wording.about)}. {caution}"
+        )
+        return Answer(wording.about(total["median"]), "hospital admissions", text, interval, result.fit_until)
+    best = burden.row(burden["averted"].abs().arg_max() or 0, named=True)
+    sign = 1 if best["averted"] >= 0 else -1
+    ends = sorted(sign * best[f"averted_{end}95"] for end in ("lower", "upper"))
+    poor_fit = total["location"] in result.fit_errors.filter("fits_badly")["location"]
+    return Answer(
+        figure=f"{_percent(sign * best['percent_averted'])} {'fewer' if sign > 0 else 'more'}",
+        caption="admissions" + (", at most" if burden.height > 1 else ""),
+        text=f"Compared with “{reference}”, the scenario “{best['scenario']}” {'averts' if sign > 0 else 'adds'} about "
+        f"{wording.about(sign * best['averted'])} hospital admissions and {wording.about(sign * best['deaths_averted'])} "
+        f"deaths in {place} from {period}.",
+        uncertainty=f"95% range: {wording.span(ends[0], ends[1], wording.about)} admissions, out of {expected}. {caution}"
+        + (" The model fits this place’s past badly." if poor_fit else ""),
+        data_date=result.fit_until,
+    )
+
+
+def _percent(value: float | None) -> str:
+    return wording.percent(value and value / 100, 1 if abs(value or 0) < 9.95 else 0)
+
+
+def _fans(result: ProjectionSummary, signal: str) -> Chart:
+    """Fans of five scenarios would hide one another, so the reference's and the most different one's are drawn."""
+    names = scenario_names(result)
+    fans = result.fans.filter(signal=signal)
+    sums = dict(fans.group_by("scenario_id", maintain_order=True).agg(pl.col("median").sum()).iter_rows())
+    furthest = max(sums, key=lambda scenario: abs(sums[scenario] - sums[result.reference]))
+    others = [furthest, *(scenario for scenario in names if scenario != furthest)]
+    colours = {
+        scenario: palette.SERIES[n % len(palette.SERIES)]
+        for n, scenario in enumerate(s for s in others if s != result.reference)
+    }
+    keys = {
+        s: Key(name, colours.get(s, palette.OBSERVED), "line" if s in colours else "dashed")
+        for s, name in names.items()
+    }
+    fanned = {s: keys[s] for s in (result.reference, furthest)}
+    unit, axis_form, form = marks.signal_axis(signal)
+    tips = {
+        "Scenario": "datum.scenario",
+        "Median": marks.value_tip("median", form),
+        "95% range": marks.range_tip("value", form),
+    }
+    layers = [
+        marks.band("value", level, key.colour, where={"field": "scenario", "equal": key.label}, opacity=opacity)
+        for key in fanned.values()
+        for level, opacity in ((95, 0.09), (50, 0.13))
+    ]
+    layers += [marks.lines("median", "scenario", list(keys.values()), width=1.8), marks.hover_by_point("median", tips)]
+    shaded = " and ".join(f"“{key.label}”" for key in fanned.values())
+    return Chart(
+        name=signal,
+        title=f"{wording.capital(wording.signal_name(signal))} under each scenario",
+        rows=fans.select(
+            "date", "location", pl.col("scenario_id").replace_strict(names).alias("scenario"), "median", *_BANDS
+        ),
+        sentence=f"Lines are medians. Shading shows the 50% and 95% ranges for {shaded}.",
+        spec=marks.time_chart(layers, unit, form=axis_form),
+        legend=list(keys.values()),
+    )
+
+
+def _averted(averted: pl.DataFrame, reference: str) -> Iterator[Chart]:
+    bounds = ("", "_lower95", "_upper95")
+    for signal in SIGNALS:
+        rows = averted.filter(signal=signal, age_group=ALL_AGES)
+        tips = {
+            "Percent averted": marks.value_tip("percent_averted", ".1f"),
+            "95% range": marks.range_tip("percent_averted", ".1f"),
+            "Number averted": marks.value_tip("averted", ",.0f"),
+        }
+        yield Chart(
+            name=f"{signal}-averted",
+            title=f"{wording.capital(wording.signal_name(signal))} averted",
+            rows=rows.select(
+                "scenario", "location", *(name + end for name in ("percent_averted", "averted") for end in bounds)
+            ),
+            sentence=f"Compared with “{reference}” in the same simulated season, so the share averted is much better "
+            "known than the season’s size.",
+            spec=marks.interval_chart("percent_averted", "scenario", "Percent averted", tips),
+            legend=marks.INTERVAL_KEYS,
+            height=60 + 28 * rows["scenario"].n_unique(),
+        )
+
+
+def _burden_table(burden: pl.DataFrame, reference: str) -> Table:
+    def ranged(column: str) -> partial[str]:
+        return partial(wording.with_range, column=column, form=wording.about)
+
+    return Table(
+        name="averted",
+        title="What each scenario averts",
+        rows=burden,
+        sentence=f"Compared with “{reference}”, with 95% ranges.",
+        columns=[
+            Column("Scenario", lambda row: row["scenario"], numeric=False),
+            Column("Admissions", ranged("averted")),
+            Column("Of them, at 65 and over", lambda row: wording.about(row["averted_65_plus"])),
+            Column("Deaths", ranged("deaths_averted")),
+            Column("Extra doses", lambda row: wording.about(row["doses"])),
+            Column("Doses for each admission averted", ranged("doses_per_averted")),
+        ],
+        wide=True,
+    )
+
+
+def _fit(result: ProjectionSummary, signal: str) -> Chart:
+    unit, axis_form, form = marks.signal_axis(signal)
+    rows = result.fit.filter(signal=signal).select("date", "location", "observed", "proxy", "fitted")
+    rows = rows.with_columns(proxy=pl.when(pl.col("observed").is_null()).then("proxy"))
+    labels = {"observed": "Reported", "proxy": "Stand-in for missing reports", "fitted": "Model"}
+    layers = [
+        marks.line("fitted", palette.ESTIMATE),
+        marks.dots("observed", palette.OBSERVED, size=12),
+        marks.dots("proxy", palette.SERIES[4], size=12),
+        marks.hover_by_date({label: marks.value_tip(column, form) for column, label in labels.items()}),
+    ]
+    keys = [Key(labels["observed"], palette.OBSERVED, "dot"), Key(labels["fitted"], palette.ESTIMATE, "line")]
+    return Chart(
+        name=f"{signal}-fit",
+        title=f"How well the model fits past {signal}",
+        rows=rows,
+        sentence=_fit_sentence,
+        spec=marks.time_chart(layers, unit, form=axis_form),
+        legend=keys + [Key(labels["proxy"], palette.SERIES[4], "dot")] * bool(rows["proxy"].count()),
+        height=220,
+    )
+
+
+def _fit_sentence(rows: pl.DataFrame) -> str:
+    observed = rows["observed"]
+    if not observed.sum():
+        return "No week here was well enough reported to judge the fit."
+    error = float((rows["fitted"] - observed).abs().sum()) / float(observed.sum())
+    return f"Over {wording.plural(observed.count(), 'reported week')}, its errors add up to {wording.percent(error)} of the total."
