@@ -4,13 +4,12 @@ import polars as pl
 
 from epivane.data.columns import add_flag
 from epivane.data.places import location_type, us_location
+from epivane.risk.references import SERVICE_AREAS
 from epivane.sources.layout import Layout, Rows
 from epivane.sources.tables.table import Table
 
 SOURCE = "nssp"
 NOT_REPORTED = "not reported"
-HEALTH_SERVICE_AREA = "health_service_area"
-"""The kind of reference table that gives each county (`location`) the National Cancer Institute's number (`hsa`)."""
 
 _VISITS = {"covid": "percent_visits_covid", "flu": "percent_visits_influenza", "rsv": "percent_visits_rsv"}
 _ALL_RESPIRATORY = "percent_visits_ari"
@@ -85,10 +84,10 @@ def _silent(table: Table, shares: dict[str, pl.Series]) -> pl.Expr:
 def _service_areas(table: Table, keys: pl.DataFrame) -> dict[str, pl.DataFrame]:
     if not table.has("hsa_nci_id"):
         return {}
-    areas = keys.with_columns(hsa=table.text("hsa_nci_id").str.replace(r"\.0+$", ""))
-    areas = areas.filter(pl.col("location_type") == "county", pl.col("hsa").is_not_null())
-    newest = areas.group_by("location").agg(pl.col("hsa").get(pl.col("date").arg_max())).sort("location")
-    return {HEALTH_SERVICE_AREA: newest} if newest.height else {}
+    areas = keys.with_columns(area=table.text("hsa_nci_id").str.replace(r"\.0+$", ""))
+    areas = areas.filter(pl.col("location_type") == "county", pl.col("area").is_not_null())
+    newest = areas.group_by("location").agg(pl.col("area").get(pl.col("date").arg_max())).sort("location")
+    return {SERVICE_AREAS: newest} if newest.height else {}
 
 
 LAYOUTS = (Layout("NSSP emergency visits", _recognise, _read, source=SOURCE),)

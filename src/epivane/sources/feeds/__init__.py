@@ -1,0 +1,1 @@
+"""The public feeds: the only code that uses the network."""

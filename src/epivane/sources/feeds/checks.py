@@ -1,0 +1,78 @@
+"""A reply of 200 proves little: these checks catch a feed that is frozen, partial or no longer what it was."""
+
+from datetime import date
+
+import polars as pl
+
+from epivane.data.columns import ALL_AGES
+from epivane.data.errors import listed, warn
+from epivane.data.observations import Observations
+from epivane.sources.feeds.feed import Expected, Memory
+from epivane.sources.feeds.web import FeedError
+
+_SMALLEST_SHARE_OF_LAST_FETCH = 0.8
+_FORCE = "Nothing was stored; --force stores it all the same."
+
+
+class Frozen(FeedError):
+    """A feed answers, but its data have stopped."""
+
+
+def newest_date(observations: Observations, expected: Expected) -> date | None:
+    reported = _reported(observations, expected)["date"]
+    return reported.sort()[-1] if len(reported) else None
+
+
+def check_layout(observations: Observations, expected: Expected) -> None:
+    """The feed holds what it is fetched for, and not some other table that Epivane can read."""
+    held = _reported(observations, expected)["pathogen"].unique()
+    absent = [f"{virus} {expected.signal}" for virus in expected.pathogens if virus not in held]
+    if expected.reference and expected.reference not in observations.references:
+        absent.append(expected.reference.replace("_", " "))
+    if absent:
+        raise FeedError(
+            f"the reply holds no {listed(absent)}: it is partial, or its columns or its address have changed. "
+            "Try again later, update Epivane, or give another address in the settings file."
+        )
+
+
+def check_age(newest: date | None, expected: Expected, today: date) -> None:
+    if newest and expected.days_old and (today - newest).days > expected.days_old:
+        raise Frozen(
+            f"the feed is frozen: its newest week ended on {newest}, {(today - newest).days} days ago. If it has "
+            "moved, give its new address in the settings file; if its publisher has paused, --force stores it."
+        )
+
+
+def check_whole(observations: Observations, expected: Expected, memory: Memory, *, is_update: bool) -> None:
+    """The reply is no older and not much smaller than the last one, and its newest weeks cover the usual places."""
+    newest = newest_date(observations, expected)
+    if newest and memory.last_date and newest < memory.last_date:
+        raise FeedError(f"the reply ends on {newest}, but the last one reached {memory.last_date}. {_FORCE}")
+    rows = count_rows(observations)
+    if not is_update and rows < _SMALLEST_SHARE_OF_LAST_FETCH * memory.rows:
+        raise FeedError(f"the reply is partial: it holds {rows:,} values, and the last held {memory.rows:,}. {_FORCE}")
+    if newest is None or not expected.places:
+        return
+    reported = _reported(observations, expected)
+    places = reported.filter(pl.col("date") >= pl.lit(newest).dt.offset_by("-4w"))["location"].n_unique()
+    if places < expected.places:
+        raise FeedError(
+            f"the reply is partial: its newest weeks cover {places:,} places, not {expected.places:,} or more. {_FORCE}"
+        )
+    ends = reported.group_by("pathogen").agg(pl.col("date").max()).sort("pathogen")
+    for virus, end in ends.iter_rows():
+        if expected.days_old and (newest - end).days > expected.days_old:
+            warn(f"The {virus} {expected.signal} end on {end}, though the same feed's other series reach {newest}.")
+
+
+def count_rows(observations: Observations) -> int:
+    return len(observations) + sum(table.height for table in observations.references.values())
+
+
+def _reported(observations: Observations, expected: Expected) -> pl.DataFrame:
+    return observations.frame.filter(
+        pl.col("signal") == pl.lit(expected.signal, pl.String),
+        pl.col("age_group") == ALL_AGES,
+        pl.col("value").is_not_null(),
+    )

@@ -1,0 +1,74 @@
+"""One feed, from its address to a checked reading and what to remember of it."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from epivane.data.errors import InputError
+from epivane.data.observations import Observations
+from epivane.data.reading import Reading
+from epivane.sources.feeds import checks
+from epivane.sources.feeds.feed import Download, Feed, Memory, Request
+from epivane.sources.feeds.web import FeedError
+from epivane.sources.reading import read_bytes
+
+
+def pull(feed: Feed, request: Request, *, force: bool = False) -> tuple[Reading | None, Memory]:
+    """What is new in a feed, if anything. `force` takes a reply that looks frozen or partial."""
+    memory, expected = request.memory, feed.expected
+    download = feed.download(request)
+    content_digest = digest_of(download.files.values())
+    if not download.files or content_digest == memory.content_digest:
+        checks.check_age(memory.last_date, expected, request.today)
+        return None, memory.model_copy(update={"version": download.version or memory.version})
+    reading = _read(feed, download, min(download.updated or request.today, request.today))
+    whole = reading.observations
+    checks.check_layout(whole, expected)
+    newest = checks.newest_date(whole, expected)
+    if not force:
+        checks.check_age(newest, expected, request.today)
+        checks.check_whole(whole, expected, memory, is_update=download.is_update)
+    remembered = {
+        "version": download.version,
+        "content_digest": content_digest,
+        "rows": checks.count_rows(whole),
+        "last_date": newest,
+        "last_release": max(whole.releases, default=None),
+    }
+    return _part_to_keep(feed, reading, memory), memory.model_copy(update=remembered)
+
+
+def digest_of(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+
+
+def _read(feed: Feed, download: Download, released: date) -> Reading:
+    """The files as one reading. `released` dates the rows that do not date themselves."""
+    try:
+        readings = [
+            read_bytes(name or feed.name, content, today=released, layouts=feed.layouts)
+            for name, content in download.files.items()
+        ]
+    except InputError as error:
+        raise FeedError(f"the reply cannot be read, so it is partial or its layout has changed. {error}") from None
+    digest = digest_of(reading.digest.encode() for reading in readings)
+    return Reading(feed.name, digest, readings[0].layout, Observations.concat(each.observations for each in readings))
+
+
+def _part_to_keep(feed: Feed, reading: Reading, memory: Memory) -> Reading | None:
+    observations = reading.observations
+    if feed.copied_as:
+        # Under their own source's name, its old values would pass for today's and replace newer ones.
+        rows = observations.select(signal=feed.expected.signal).frame
+        return replace(reading, observations=Observations(rows.with_columns(source=pl.lit(feed.copied_as))))
+    if not feed.is_archive or memory.last_release is None:
+        return reading
+    # The newest release held is taken again, since a hub may have added its second target to it since.
+    is_new = pl.col("as_of") >= memory.last_release
+    references = {kind: table.filter(is_new) for kind, table in observations.references.items()}
+    new = Observations.from_frame(observations.frame.filter(is_new), references)
+    digest = digest_of([reading.digest.encode(), str(memory.last_release).encode()])
+    return replace(reading, digest=digest, observations=new) if len(new) else None

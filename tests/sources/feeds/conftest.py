@@ -1,0 +1,3 @@
+from tests.sources.feeds.loopback import feeds, only_loopback, server
+
+__all__ = ["feeds", "only_loopback", "server"]
