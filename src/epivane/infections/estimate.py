@@ -91,7 +91,7 @@ def _infections(evidence: Evidence, known: Observations, pathogen: str, as_of: d
     else:
         revisions = revision_errors(evidence.levels.releases, evidence.locations, settings.reporting_error)
         log_sd = multiplier.log_sd if multiplier else 0.0
-        outlook = default_outlook(evidence.blended, weeks_ahead, PROBABILITIES, revisions[:, 0])
+        outlook = default_outlook(evidence.blended, pathogen, weeks_ahead, PROBABILITIES, revisions[:, 0])
 
     weekly_risk = (value or np.nan) / 100 * 7 / settings.infectious_days
     real_covid = pathogen == "covid" and not known.simulated

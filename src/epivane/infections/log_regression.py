@@ -10,12 +10,25 @@ from epivane.infections.history import History, carried_forward
 from epivane.infections.pmc_regression import LAG_TERMS, LAGS, one_week_fit
 from epivane.infections.season import YEAR_WEEKS, moving_average, seasonal_median
 
-_MEMORIES = (None, 104)
-"""Weeks of history for each member of the average: all of it, and the last two years, since seasons shift."""
-
-_SEASON_SMOOTHING = np.exp(-0.5 * np.arange(-3, 4) ** 2)
-_DEPARTURE_SPANS = (1, 2, 4, 13, 52)
+_DEPARTURE_SPANS = (2, 4, 13, 52)
 _DEPARTURE_MEMORY = 104
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How closely a virus keeps to the calendar.
+
+    The forecast averages a fit to all history and one to the last `recent_weeks`, since seasons shift. The season
+    is smoothed by a Gaussian of `season_blur` weeks.
+    """
+
+    recent_weeks: int
+    season_blur: float
+
+
+def habits_of(pathogen: str) -> Habits:
+    """Influenza and RSV peak weeks apart from one winter to the next, so their recent fit is too short for a season."""
+    return Habits(recent_weeks=104, season_blur=1) if pathogen == "covid" else Habits(recent_weeks=56, season_blur=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +40,12 @@ class _Wave:
     seasonal_change: Array
 
     @classmethod
-    def fit(cls, logs: Array, weeks: int) -> "_Wave":
+    def fit(cls, logs: Array, weeks: int, season_blur: float) -> "_Wave":
         """`logs[0]` is the whole. The other rows, its regions, share its coefficients and season."""
         seasonal_change = np.zeros(weeks)
         if np.isfinite(logs[0]).sum() > YEAR_WEEKS + LAGS:
-            seasonal_change[1:] = np.diff(moving_average(seasonal_median(logs[0], weeks), _SEASON_SMOOTHING))
+            blur = np.exp(-0.5 * (np.arange(-6, 7) / season_blur) ** 2)
+            seasonal_change[1:] = np.diff(moving_average(seasonal_median(logs[0], weeks + 6), blur))[: weeks - 1]
         logs = logs[np.isfinite(logs).any(axis=1)]
         means = np.nanmean(logs, axis=1, keepdims=True)
         windows = sliding_window_view(logs - means, LAGS + 1, axis=1)
@@ -50,7 +64,7 @@ class _Wave:
 class LogRegression:
     """The whole follows the mean of its `waves`. A place adds its departure from the whole, which fades.
 
-    `fading[kind][week ahead]` regresses the change in a departure on its means over the last 1 to 52 weeks, pooled
+    `fading[kind][week ahead]` regresses the change in a departure on its means over the last 2 to 52 weeks, pooled
     over the places of one kind.
     """
 
@@ -59,17 +73,11 @@ class LogRegression:
     common: Array
 
     @classmethod
-    def fit(cls, history: History, weeks_ahead: int, reach: int = 0) -> "LogRegression":
+    def fit(cls, history: History, habits: Habits, weeks_ahead: int, reach: int = 0) -> "LogRegression":
         """Fit for `weeks_ahead` weeks from any origin up to `reach` weeks past the end of `history`."""
         large = np.vstack([history.common, history.logs[history.kinds == "region"]])
-        weeks = np.arange(history.weeks)
-        waves = [
-            _Wave.fit(
-                np.where(weeks >= history.weeks - (memory or history.weeks), large, np.nan),
-                weeks[-1] + 1 + weeks_ahead + reach,
-            )
-            for memory in _MEMORIES
-        ]
+        recent = np.where(np.arange(history.weeks) >= history.weeks - habits.recent_weeks, large, np.nan)
+        waves = [_Wave.fit(logs, history.weeks + weeks_ahead + reach, habits.season_blur) for logs in (large, recent)]
         departures = history.logs - history.common
         fading = {str(kind): _fit_fading(departures[history.kinds == kind], weeks_ahead) for kind in set(history.kinds)}
         return cls(waves, fading, history.common)
@@ -103,20 +111,20 @@ def _fit_fading(departures: Array, weeks_ahead: int) -> Array:
 
 
 def _departure_terms(departures: Array) -> Array:
-    """[place, week, term]: how far the mean over each longer span lies from the newest departure."""
+    """[place, week, term]: how far the mean over each span lies from the newest departure."""
     known = np.isfinite(departures)
     totals = np.pad(np.cumsum(np.where(known, departures, 0), axis=1), ((0, 0), (1, 0)))
     counts = np.pad(np.cumsum(known, axis=1), ((0, 0), (1, 0)))
     ends = np.arange(1, departures.shape[1] + 1)[:, None]
-    starts = np.maximum(ends - np.array(_DEPARTURE_SPANS[1:]), 0)
+    starts = np.maximum(ends - np.array(_DEPARTURE_SPANS), 0)
     means = (totals[:, ends] - totals[:, starts]) / np.maximum(counts[:, ends] - counts[:, starts], 1)
     return np.asarray(means - departures[..., None])
 
 
-def robust_fit(x: Array, y: Array, ridge: float = 1.0) -> Array:
+def robust_fit(x: Array, y: Array) -> Array:
     """Huber regression by reweighting, over the rows without NaN.
 
-    The penalty, `ridge` squared residuals of typical size, draws a short history's coefficients to "no change".
+    A ridge worth sixteen squared residuals of typical size draws a short history's coefficients to "no change".
     """
     x, y = x.reshape(-1, x.shape[-1]), y.ravel()
     complete = np.isfinite(x.sum(axis=1) + y)
@@ -126,6 +134,6 @@ def robust_fit(x: Array, y: Array, ridge: float = 1.0) -> Array:
         errors = np.abs(y - x @ coefficients)
         typical = max(float(errors.mean()), 1e-3)
         weighted = x.T * (typical / np.maximum(errors, typical))
-        penalty = ridge * (4 * typical) ** 2 * np.eye(x.shape[1])
+        penalty = 16 * typical**2 * np.eye(x.shape[1])
         coefficients = np.linalg.solve(weighted @ x + penalty, weighted @ y)
     return coefficients

@@ -9,15 +9,20 @@ import numpy as np
 from epivane.infections import pmc_regression
 from epivane.infections.alignment import Array
 from epivane.infections.history import LEAST_WEEKS, History
-from epivane.infections.log_regression import LogRegression
+from epivane.infections.log_regression import LogRegression, habits_of
 from epivane.infections.pmc_regression import PmcRegression
 from epivane.infections.settings import Settings
 
 MOST_WEEKS_AHEAD = 12
 
 _REFIT_WEEKS = 13
+_REPLAYED_WEEKS = 78
 _PRIOR_FORECASTS = 8
+_PRIOR_SHAPE = 50
 _ASSUMED_WEEKLY_ERROR = 0.2
+# A replayed forecast has fewer seasons to learn from than today's. On CDC's archived releases, that made its errors
+# for the nation and regions about 40% too large. There is no such archive for the other viruses.
+_REAL_OVER_REPLAYED = 0.72
 
 
 class Model(Protocol):
@@ -35,21 +40,26 @@ class Outlook:
     quantiles: Array
 
 
-def default_outlook(history: History, weeks_ahead: int, probabilities: Sequence[float], revisions: Array) -> Outlook:
-    """Log errors follow Student's t with four degrees of freedom, whose scale is their mean absolute size.
+def default_outlook(
+    history: History, pathogen: str, weeks_ahead: int, probabilities: Sequence[float], revisions: Array
+) -> Outlook:
+    """Bands take their width and shape from 18 months of replayed forecasts, and widen by each place's `revisions`."""
 
-    That size joins the model's errors over the last two years with the `revisions` of each place's newest level.
-    """
-    model = LogRegression.fit(history, weeks_ahead)
+    def fit(past: History) -> LogRegression:
+        return LogRegression.fit(past, habits_of(pathogen), weeks_ahead, _REFIT_WEEKS)
+
+    model = fit(history)
     logs = model.predict(history, weeks_ahead)
-    errors = past_errors(
-        history, lambda past: LogRegression.fit(past, weeks_ahead, _REFIT_WEEKS), weeks_ahead, 104, LEAST_WEEKS
-    )
-    scale = np.hypot(_typical_error(np.abs(errors), history), revisions[:, None])
+    sizes = np.abs(past_errors(history, fit, weeks_ahead, _REPLAYED_WEEKS, LEAST_WEEKS))
+    typical = _typical_error(sizes, history)
+    scale = np.hypot(typical, revisions[:, None])
     # A place that is weeks behind the others is forecast from further back.
-    ahead = np.arange(1, weeks_ahead + 1)
-    scale *= np.sqrt(1 + (history.weeks - 1 - history.last)[:, None] / ahead / 4)
-    return Outlook(model, np.exp(logs), np.exp(logs[..., None] + scale[..., None] * t4_quantiles(probabilities)))
+    scale *= np.sqrt(1 + (history.weeks - 1 - history.last)[:, None] / np.arange(1, weeks_ahead + 1) / 4)
+    large = np.isin(history.kinds, ("nation", "region"))
+    scale[large] *= _REAL_OVER_REPLAYED if pathogen == "covid" else 1
+    shapes = [_error_shape((sizes / typical)[:, group, :4], probabilities) for group in (large, ~large)]
+    spread = scale[..., None] * np.where(large[:, None, None], *shapes)
+    return Outlook(model, np.exp(logs), np.exp(logs[..., None] + spread))
 
 
 def paper_outlook(
@@ -99,15 +109,20 @@ def _typical_error(sizes: Array, history: History) -> Array:
     typical = np.empty_like(totals)
     for kind in set(history.kinds):
         alike = history.kinds == kind
-        pooled = (totals[alike].sum(axis=0) + _PRIOR_FORECASTS * assumed) / (
-            counts[alike].sum(axis=0) + _PRIOR_FORECASTS
-        )
+        pooled = (totals[alike].sum(axis=0) + 2 * assumed) / (counts[alike].sum(axis=0) + 2)
         typical[alike] = (totals[alike] + _PRIOR_FORECASTS * pooled) / (counts[alike] + _PRIOR_FORECASTS)
     return np.maximum.accumulate(typical, axis=1)
 
 
+def _error_shape(sizes: Array, probabilities: Sequence[float]) -> Array:
+    """Symmetric quantiles of errors whose mean size is 1: as seen, drawn towards Student's t where they are few."""
+    sizes, from_middle = sizes[np.isfinite(sizes)], 2 * np.asarray(probabilities) - 1
+    seen = np.sign(from_middle) * np.quantile(sizes, np.abs(from_middle)) if len(sizes) else 0
+    return np.asarray((len(sizes) * seen + _PRIOR_SHAPE * t4_quantiles(probabilities)) / (len(sizes) + _PRIOR_SHAPE))
+
+
 def t4_quantiles(probabilities: Sequence[float]) -> Array:
-    """Quantiles of Student's t with four degrees of freedom, which have a closed form."""
+    """Quantiles of Student's t with four degrees of freedom, which have a closed form and a mean size of 1."""
     p = np.asarray(probabilities)
     root = np.sqrt(4 * p * (1 - p))
     return np.asarray(np.sign(p - 0.5) * 2 * np.sqrt(np.maximum(np.cos(np.arccos(root) / 3) / root - 1, 0)))

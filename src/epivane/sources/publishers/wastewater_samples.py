@@ -59,7 +59,8 @@ def _places(table: Table) -> pl.DataFrame:
         return table.places(*columns.SITE, kind="site")
     if table.find(*_PLACE):
         return table.places(*_PLACE).with_columns(pl.col("location_type").replace("other", "site"))
-    return pl.select(location_type=pl.repeat("site", len(table)), location=pl.repeat(_ONLY_SITE, len(table)))
+    only_site = pl.repeat(table.options.place or _ONLY_SITE, len(table))
+    return pl.select(location_type=pl.repeat("site", len(table)), location=only_site)
 
 
 def _samples(table: Table, days: pl.DataFrame, assay: Assay) -> pl.DataFrame:

@@ -1,0 +1,109 @@
+"""The wastewater regression as a forecaster: of the levels themselves, or of any signal that moves with them."""
+
+import numpy as np
+
+from epivane.data.errors import MissingData
+from epivane.data.forecasts import QUANTILE_LEVELS
+from epivane.data.observations import Observations
+from epivane.forecast.history import corrected_history, weeks_stale
+from epivane.forecast.task import Array, Prediction, Task
+from epivane.infections.evidence import Evidence, gather_evidence
+from epivane.infections.levels import LEVEL, reported_levels
+from epivane.infections.log_regression import robust_fit
+from epivane.infections.outlook import MOST_WEEKS_AHEAD, default_outlook, t4_quantiles
+from epivane.infections.revisions import revision_errors
+from epivane.infections.settings import Settings
+
+_MEDIAN, _UPPER_QUARTILE = QUANTILE_LEVELS.index(0.5), QUANTILE_LEVELS.index(0.75)
+_TRAINING_WEEKS = 78
+_LEAST_PAIRS = 8
+
+
+def predict(observations: Observations, task: Task) -> Prediction:
+    levels = reported_levels(
+        observations, task.pathogen, level="county" if task.level == "county" and task.signal == LEVEL else None
+    )
+    evidence = gather_evidence(observations, levels, task.pathogen, paper=False)
+    ahead = [(day - evidence.last_week).days // 7 for day in task.target_dates]
+    if max(ahead) > MOST_WEEKS_AHEAD:
+        raise MissingData(
+            f"The wastewater levels end on {evidence.last_week}, over {MOST_WEEKS_AHEAD} weeks before "
+            f"{max(task.target_dates)}. Run `epivane fetch`, or choose another model."
+        )
+    paths = _level_paths(evidence, task.pathogen, max(*ahead, 4))
+    if task.signal != LEVEL:
+        return _following_levels(observations, task, evidence, paths)
+    unforecastable = evidence.unforecastable()
+    places = tuple(place for place in task.locations if place in levels.wanted and place not in unforecastable)
+    rows = [evidence.locations.index(place) for place in places]
+    quantiles = paths[rows][:, [evidence.calendar.weeks - 1 + weeks for weeks in ahead]]
+    skipped = {
+        place: unforecastable.get(place, f"not in {levels.source}") for place in task.locations if place not in places
+    }
+    return Prediction(places, quantiles, skipped)
+
+
+def _level_paths(evidence: Evidence, pathogen: str, weeks_ahead: int) -> Array:
+    """[place, week, quantile] over the reported weeks, which may yet be revised, and those ahead."""
+    revisions = revision_errors(evidence.levels.releases, evidence.locations, Settings.reporting_error)[:, 0]
+    outlook = default_outlook(evidence.blended, pathogen, weeks_ahead, QUANTILE_LEVELS, revisions)
+    reported = evidence.blended.levels[..., None] * np.exp(revisions[:, None, None] * t4_quantiles(QUANTILE_LEVELS))
+    return np.concatenate([reported, outlook.quantiles], axis=1)
+
+
+def _following_levels(observations: Observations, task: Task, evidence: Evidence, paths: Array) -> Prediction:
+    """ln y(t+h) - ln y(t) = b (ln w(t+h) - ln w(t)), for the target y and the forecast level w of the whole.
+
+    A state's own level is too noisy to lend its growth. The errors of this regression and of w add in squares.
+    """
+    history = corrected_history(observations, task)
+    target, last = history.corrected, len(history.reported.dates) - 1
+    offset = target[target > 0].min() if (target > 0).any() else 1.0
+    logs = np.log(np.maximum(target, 0) + offset)
+    guide, doubt = _guide(
+        evidence,
+        paths,
+        (history.reported.dates[0] - evidence.calendar.first_week).days // 7,
+        last + max(task.horizons) + 2,
+    )
+    quantiles = np.full((len(task.locations), len(task.horizons), len(QUANTILE_LEVELS)), np.nan)
+    rows = np.array([history.reported.locations.index(place) for place in task.locations])
+    stale = weeks_stale(target[rows])
+    for behind in np.unique(stale[stale <= MOST_WEEKS_AHEAD]).astype(int):
+        chosen, start = stale == behind, last - behind
+        for column, horizon in enumerate(task.horizons):
+            end = last + horizon + 1
+            slope, errors = _response(logs, guide, end - start)
+            centre = logs[rows[chosen], start] + slope * (guide[end] - guide[start])
+            late = np.nan_to_num(history.doubt[rows[chosen]])
+            scale = np.sqrt(errors[rows[chosen]] ** 2 + late**2 + (slope * doubt[end]) ** 2)
+            quantiles[chosen, column] = (
+                np.exp(centre[:, None] + scale[:, None] * t4_quantiles(QUANTILE_LEVELS)) - offset
+            )
+    unknown = np.isnan(quantiles).all(axis=(1, 2))
+    reason = "too few recent weeks in common with the wastewater levels"
+    return Prediction(task.locations, quantiles, dict.fromkeys(np.array(task.locations)[unknown].tolist(), reason))
+
+
+def _guide(evidence: Evidence, paths: Array, first: int, weeks: int) -> tuple[Array, Array]:
+    """The whole's log level and the scale of its forecast error, for `weeks` weeks from the evidence's week `first`."""
+    whole, reported = evidence.blended.whole, evidence.calendar.weeks
+    ahead = np.log(paths[:, reported:] if whole is None else paths[[whole], reported:])
+    median = np.median(ahead[..., _MEDIAN], axis=0)
+    scale = np.median(ahead[..., _UPPER_QUARTILE] - ahead[..., _MEDIAN], axis=0) / t4_quantiles([0.75])
+    wanted, held = first + np.arange(weeks), np.arange(paths.shape[1])
+    logs = np.interp(wanted, held, np.concatenate([evidence.blended.common, median]), left=np.nan)
+    return logs, np.interp(wanted, held, np.concatenate([np.zeros(reported), scale]))
+
+
+def _response(logs: Array, guide: Array, weeks: int) -> tuple[float, Array]:
+    """The slope b for changes over `weeks` weeks, pooled over places, and each place's mean absolute residual."""
+    if weeks == 0:
+        return 0.0, np.zeros(len(logs))
+    guide = guide[: logs.shape[1]]
+    changes = (logs[:, weeks:] - logs[:, :-weeks])[:, -_TRAINING_WEEKS:]
+    growth = np.broadcast_to((guide[weeks:] - guide[:-weeks])[-_TRAINING_WEEKS:], changes.shape)
+    slope = float(robust_fit(growth[..., None], changes)[0])
+    residuals = np.abs(changes - slope * growth)
+    pairs = np.isfinite(residuals).sum(axis=1)
+    return slope, np.nansum(residuals, axis=1) / np.where(pairs >= _LEAST_PAIRS, pairs, np.nan)
