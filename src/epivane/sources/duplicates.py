@@ -32,20 +32,23 @@ def settle_duplicates(rows: pl.DataFrame, table: Table, *, own: bool) -> pl.Data
             f'They were left empty, with the flag "{CONFLICTING}".'
         )
     elif own:
-        warn(
-            f"{table.name}: {rows.height - kept.height:,} values repeat another for the same place and date, and count once."
-        )
+        repeats = rows.filter(~pl.struct(_KEY).is_first_distinct())
+        warn(f"{_where(repeats, table)}: these rows repeat the place, date and value of others, and count once.")
     return kept.with_columns(add_flag(CONFLICTING, pl.col("rival")), value=pl.when(~pl.col("rival")).then("value"))
 
 
 def _refusal(rivals: pl.DataFrame, table: Table) -> InputError:
     first = rivals.join(rivals.head(1), on=_KEY, how="semi", maintain_order="left")
     row = first.row(0, named=True)
-    where = table.place_of(*first["line"].unique().sort()) if "line" in row else table.name
     values = listed(f"{value:.12g}" for value in first["value"].drop_nulls().unique(maintain_order=True))
     others = rivals.n_unique(_KEY) - 1
     return InputError(
-        f"{where}: {quoted(location_name(row['location']))} has more than one value of {row['signal']} for {row['date']}"
-        f" ({values}){f', and {others:,} other dates are duplicated too' if others else ''}. Keep one row for each "
-        "place and date, or name what tells them apart with --column age_group=NAME or --column variant=NAME."
+        f"{_where(first, table)}: duplicate rows give {quoted(location_name(row['location']))} more than one value "
+        f"of {row['signal']} for {row['date']} ({values}){f', as for {others:,} more dates' if others else ''}. "
+        "Keep one row for each place and date, or name what tells them apart with --column age_group=NAME or "
+        "--column variant=NAME."
     )
+
+
+def _where(rows: pl.DataFrame, table: Table) -> str:
+    return table.place_of(*rows["line"].unique().sort()) if "line" in rows.columns else table.name

@@ -14,7 +14,7 @@ _LONGEST_PERIOD = 366
 def read_export(table: Table) -> Rows:
     text = {name: table.text(name) for name in (*SERIES[:-1], "flag")}
     for name in ("source", "signal", "pathogen", "location_type", "location"):
-        table.refuse(text[name].is_null(), name, "is empty. Fill it in, or remove the row.")
+        table.refuse(text[name].is_null(), name, "names nothing. Fill it in, or remove the row.")
     for name, allowed in (("signal", SIGNALS), ("location_type", LOCATION_TYPES)):
         text[name] = text[name].str.to_lowercase()
         table.refuse(~text[name].is_in(allowed), name, f"is unknown. Use one of {listed(allowed, 12)}.")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
 from datetime import date, timedelta
@@ -12,7 +13,7 @@ from typing import Any
 import polars as pl
 
 from epivane.data.columns import ALL_AGES
-from epivane.data.errors import InputError, UnknownLayout, UnknownPathogen, listed, require_choice, warn
+from epivane.data.errors import EpivaneWarning, InputError, UnknownLayout, UnknownPathogen, listed, require_choice, warn
 from epivane.data.observations import Observations
 from epivane.data.pathogens import pathogen_name
 from epivane.data.reading import Reading
@@ -149,6 +150,18 @@ def _unrecognised(table: Table, layouts: Sequence[Layout] | None) -> UnknownLayo
 def _reading(name: str, content: bytes, table: Table, layout: Layout, today: date, assume_covid: bool) -> Reading:
     if not len(checked(table)):
         raise table.error("the table has a header but no rows, so it is empty or truncated. Download or save it again.")
+    # Remarks on a file that is then refused or skipped would only hide the reason.
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always", EpivaneWarning)
+        reading = _settled(name, content, table, layout, today, assume_covid)
+    for note in filter(None, [table.caution, *(table.notes if layout.own else ())]):
+        warn(note)
+    for remark in remarks:
+        warnings.warn(remark.message, stacklevel=2)
+    return reading
+
+
+def _settled(name: str, content: bytes, table: Table, layout: Layout, today: date, assume_covid: bool) -> Reading:
     found = layout.read(table)
     rows = pl.DataFrame() if found.frame is None else found.frame
     if rows.is_empty() and all(reference.is_empty() for reference in found.references.values()):
@@ -165,8 +178,6 @@ def _reading(name: str, content: bytes, table: Table, layout: Layout, today: dat
         rows = _completed(_dated(rows, table, released, always=True), layout, table.options, pathogen)
         _warn_of_rows_after_release(rows, table)
         observations = Observations.from_frame(settle_duplicates(rows, table, own=layout.own), references)
-    for note in table.notes if layout.own else ():
-        warn(note)
     return Reading(name, _digest(content, table.options, pathogen, stated), layout.name, observations)
 
 

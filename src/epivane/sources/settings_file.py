@@ -54,7 +54,7 @@ def parse_toml(name: str, data: bytes) -> dict[str, Any]:
     if data.startswith((b"{\\rtf", b"PK\x03\x04")):
         raise InputError(f"{name}: the file was saved by a word processor or a spreadsheet. Save it as plain text.")
     decoded = decode(name, data, remedy="")
-    text = re.sub(r"(?m)^```\w* *$", "", unicodedata.normalize("NFC", decoded.text))
+    text = unicodedata.normalize("NFC", decoded.text)
     try:
         settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -11,7 +11,7 @@ from epivane.data.pathogens import pathogen_name
 from epivane.data.references import POPULATION
 from epivane.sources.layout import Layout, Rows
 from epivane.sources.own.ages import age_groups
-from epivane.sources.own.measures import Measure, measure_named, says_cumulative, says_percent
+from epivane.sources.own.measures import Measure, measure_named, says_cumulative, says_percent, says_proportion
 from epivane.sources.own.periods import stated_periods, with_period_lengths
 from epivane.sources.own.roles import Roles, check_mapping, find_roles, what_is_lacking
 from epivane.sources.own.totals import as_new_events
@@ -19,6 +19,7 @@ from epivane.sources.tables.faults import quoted
 from epivane.sources.tables.table import Table
 
 _SERIES = ("location_type", "location", "pathogen", "age_group", "variant", "as_of", "label")
+_TINY_SHARE = 0.0025
 _CODES_FOR_MISSING = [-99.0, -999.0, -9999.0, -99999.0, -999999.0]
 
 
@@ -33,9 +34,10 @@ def read_own(table: Table) -> Rows:
     unread = [column for column in _unused(table, roles, measures) if table.frame[column].count()]
     table, roles = _long(table, roles)
     keys = _keys(table, roles)
-    series = [name for name in _SERIES if name in keys.columns]
-    keys = with_period_lengths(keys, series, table)
-    parts = [_observed(*part, series) for part in _measured(table, roles, measures, keys)]
+    # One number for each series, since grouping by it is several times quicker than by the columns of text.
+    keys = keys.with_columns(series=keys.select(name for name in _SERIES if name in keys.columns).hash_rows())
+    keys = with_period_lengths(keys, table)
+    parts = [_observed(*part) for part in _measured(table, roles, measures, keys)]
     if unread:
         warn(f"{table.name}: not read: {listed(map(quoted, unread))}. To read a column, name it with --column.")
     return Rows(pl.concat(parts, how="diagonal"), _populations(table, roles, keys))
@@ -58,7 +60,8 @@ def _one_column_each(table: Table, measures: dict[str, Measure]) -> dict[str, Me
         # A mapped column's own name may still say how it is written.
         measure = measures[best[0]]
         cumulative = True if says_cumulative(best[0]) else measure.cumulative
-        chosen[best[0]] = replace(measure, cumulative=cumulative, percent=measure.percent or says_percent(best[0]))
+        percent = measure.percent or (says_percent(best[0]) and not says_proportion(table.title(best[0])))
+        chosen[best[0]] = replace(measure, cumulative=cumulative, percent=percent)
     return chosen
 
 
@@ -125,9 +128,7 @@ def _measured(
             yield table.filter(rows), roles.columns["value"], measure, keys.filter(rows)
     elif roles.unnamed:
         if table.options.signal is None:
-            warn(
-                f"{table.name}: the values were taken as {roles.unnamed.signal}, from the file's name. If not, pass --signal."
-            )
+            warn(f"{table.name}: the values were taken as {roles.unnamed.signal}, by its name. If not, pass --signal.")
         yield table, roles.columns["value"], roles.unnamed, keys
 
 
@@ -144,14 +145,12 @@ def _labelled(table: Table, column: str, labels: pl.Series) -> dict[str, Measure
     kept = {
         label: each for label, each in known.items() if not (each.cumulative and (each.signal, each.pathogen) in new)
     }
-    if len(kept) < len(named):
-        warn(
-            f"{table.name}: the rows of {listed(quoted(label) for label in named if label not in kept)} were not read. {remedy}"
-        )
+    if unread := [quoted(label) for label in named if label not in kept]:
+        warn(f"{table.name}: the rows of {listed(unread)} were not read. {remedy}")
     return kept
 
 
-def _observed(table: Table, column: str, measure: Measure, keys: pl.DataFrame, series: list[str]) -> pl.DataFrame:
+def _observed(table: Table, column: str, measure: Measure, keys: pl.DataFrame) -> pl.DataFrame:
     counts = measure.signal in COUNT_SIGNALS
     flags = [table.flags(column, whole=counts), *([keys["flag"]] if "flag" in keys.columns else [])]
     rows = keys.with_columns(
@@ -159,11 +158,8 @@ def _observed(table: Table, column: str, measure: Measure, keys: pl.DataFrame, s
     )
     if measure.pathogen:
         rows = rows.with_columns(pathogen=pl.lit(measure.pathogen))
-    # Duplicates are left as they were written, so that the refusal shows the user's own numbers.
-    if counts and rows.select(*series, "date", "value").n_unique() == rows.select(*series, "date").n_unique():
-        repeated = rows.select(~pl.struct(*series, "date").is_first_distinct()).to_series()
-        new = as_new_events(rows.filter(~repeated), series, measure, table, column)
-        rows = pl.concat([new, rows.filter(repeated).with_columns(value=pl.lit(None, pl.Float64))])
+    if counts:
+        rows = as_new_events(rows, measure, table, column)
     if (negative := rows.filter(pl.col("value") < 0)).height:
         warn(
             f"{table.place_of(*negative['line'].unique().sort())}: the new {measure.signal} are negative. "
@@ -177,13 +173,17 @@ def _values(table: Table, column: str, measure: Measure) -> pl.Series:
         shares = table.proportions(column, percent=measure.percent)
         remedy = f"If the column holds percentages, pass --column {measure.signal}_percent=NAME; counts cannot be used."
         table.refuse(~shares.is_between(0, 1), column, f"is not a proportion from 0 to 1. {remedy}")
+        if measure.percent and table.separator is None and not (shares > _TINY_SHARE).any():
+            warn(
+                f'{table.name}: "{column}" was taken as percentages, all under {_TINY_SHARE:.2%}. If a '
+                f"spreadsheet only shows proportions as percentages, pass --column {measure.signal}_proportion=NAME."
+            )
         return shares
     # Infections are estimates, and seldom whole.
     values = table.numbers(column, whole=measure.signal in COUNT_SIGNALS and measure.signal != "infections")
     if (coded := values.is_in(_CODES_FOR_MISSING).fill_null(False)).any():
-        warn(
-            f'{table.place_of(*table.lines.filter(coded))}: {values.filter(coded)[0]:.0f} under "{column}" was taken as missing.'
-        )
+        where, code = table.place_of(*table.lines.filter(coded)), values.filter(coded)[0]
+        warn(f'{where}: {code:.0f} under "{column}" was taken as a code for a missing value.')
         values = values.set(coded, None)
     if measure.signal not in COUNT_SIGNALS:
         table.refuse(values < 0, column, "is negative. Correct the cell, or leave it empty.")

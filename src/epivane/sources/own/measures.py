@@ -88,6 +88,10 @@ def says_percent(name: str) -> bool:
     return bool(_PERCENT & set(words_in(name)))
 
 
+def says_proportion(name: str) -> bool:
+    return bool(_SHARE & set(words_in(name)))
+
+
 def measure_in_file_name(name: str) -> Measure | None:
     """The count that a file such as "pa_cases_by_day.csv" is named for, if it is only one and not a rate."""
     words = words_in(name)

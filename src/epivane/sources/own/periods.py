@@ -36,10 +36,10 @@ def stated_periods(table: Table, roles: Roles) -> pl.DataFrame:
     return periods
 
 
-def with_period_lengths(rows: pl.DataFrame, series: list[str], table: Table) -> pl.DataFrame:
+def with_period_lengths(rows: pl.DataFrame, table: Table) -> pl.DataFrame:
     """Rows whose `days` is judged, where the table does not say, from the steps between each series' dates."""
     unsaid = pl.col("days").is_null()
-    dates = rows.filter(unsaid).select(*series, "date").unique()
+    dates = rows.filter(unsaid).select("series", "date").unique()
     if dates.is_empty():
         return rows
     days = dates["date"].unique().sort()
@@ -49,7 +49,7 @@ def with_period_lengths(rows: pl.DataFrame, series: list[str], table: Table) -> 
             for name, part in zip(("date", "days"), _month_ends(), strict=True)
         )
     steps = (
-        dates.sort("date").select(*series, step=pl.col("date").cast(pl.Int32).diff().over(series)).drop_nulls("step")
+        dates.sort("date").select("series", step=pl.col("date").cast(pl.Int32).diff().over("series")).drop_nulls("step")
     )
     usual = _usual_length(table, days, steps["step"] if steps.height else days.cast(pl.Int32).diff().drop_nulls())
     weekly_share = (pl.col("step") % 7 == 0).mean()
@@ -59,8 +59,8 @@ def with_period_lengths(rows: pl.DataFrame, series: list[str], table: Table) -> 
         .when(pl.col("step").median() == 1)
         .then(1)
     )
-    lengths = steps.group_by(series).agg(length=own_length)
-    rows = rows.join(lengths, on=series, how="left", nulls_equal=True, maintain_order="left")
+    lengths = steps.group_by("series").agg(length=own_length)
+    rows = rows.join(lengths, on="series", how="left", maintain_order="left")
     return rows.with_columns(days=pl.coalesce("days", "length", usual).cast(pl.Int32)).drop("length")
 
 
@@ -81,15 +81,14 @@ def _usual_length(table: Table, days: pl.Series, steps: pl.Series) -> int:
     remedy = 'If not, add a column "days" with the length of each row\'s period.'
     if steps.is_empty():
         length = 7 if days[0].isoweekday() == _SATURDAY else 1
-        warn(
-            f"{table.name} has one date, which was taken as {'the end of a week' if length == 7 else 'one day'}. {remedy}"
-        )
+        period = "the end of a week" if length == 7 else "one day"
+        warn(f"{table.name} has one date, which was taken as {period}. {remedy}")
         return length
     length = 7 if (steps % 7 == 0).sum() >= _MOSTLY * len(steps) or steps.median() == 7 else 1
     if not (steps == length).any() or (length == 1 and 2 * (steps == 1).sum() < len(steps)):
         warn(
-            f"{table.name}: the dates are mostly {steps.median()!s:.4} days apart, and each row was taken as one "
-            f"{'week' if length == 7 else 'day'}. {remedy}"
+            f"{table.name}: the dates are mostly {steps.sort()[len(steps) // 2]} days apart. Each row was taken as "
+            f"{'a week' if length == 7 else 'a day'}. {remedy}"
         )
     if length == 7:
         _warn_unless_saturdays(table, days)

@@ -13,18 +13,18 @@ _FIRST_PERIOD_AT_MOST = 3
 """A first total counts as one period's events if it is at most this many times the largest of the next few."""
 
 
-def as_new_events(rows: pl.DataFrame, series: list[str], measure: Measure, table: Table, column: str) -> pl.DataFrame:
-    """One column's rows, differenced if the user, its name or its name and values together say that it is cumulative."""
+def as_new_events(rows: pl.DataFrame, measure: Measure, table: Table, column: str) -> pl.DataFrame:
+    """One column's rows, differenced if the user or its name and values say that it is cumulative."""
     cumulative = measure.cumulative if table.options.cumulative is None else table.options.cumulative
     if cumulative is None:
-        cumulative = _judge(rows, series, measure, table, column)
-    return _differenced(rows, series, table, column) if cumulative else rows
+        cumulative = _judge(rows, measure, table, column)
+    return _differenced(rows, table, column) if cumulative else rows
 
 
-def _judge(rows: pl.DataFrame, series: list[str], measure: Measure, table: Table, column: str) -> bool:
-    step = pl.col("value").diff().over(series)
+def _judge(rows: pl.DataFrame, measure: Measure, table: Table, column: str) -> bool:
+    step = pl.col("value").diff().over("series")
     steps = (
-        rows.select(*series, "date", "value")
+        rows.select("series", "date", "value")
         .drop_nulls("value")
         .sort("date")
         .with_columns(step=step)
@@ -40,7 +40,7 @@ def _judge(rows: pl.DataFrame, series: list[str], measure: Measure, table: Table
     remedy = "Pass --cumulative if they are, or --no-cumulative if they are new events."
     # New events can rise throughout a short table, or along a smooth curve, which the steps of a total do not follow.
     bend = pl.col("step").diff()
-    shapes = steps.group_by(series).agg(
+    shapes = steps.group_by("series").agg(
         long=pl.len() >= _LONGER_THAN_A_RISE, uneven=(bend > 1).any() & (bend < -1).any()
     )
     if measure.total or (shapes["long"] & shapes["uneven"]).any():
@@ -49,14 +49,19 @@ def _judge(rows: pl.DataFrame, series: list[str], measure: Measure, table: Table
     return False
 
 
-def _differenced(rows: pl.DataFrame, series: list[str], table: Table, column: str) -> pl.DataFrame:
+def _differenced(rows: pl.DataFrame, table: Table, column: str) -> pl.DataFrame:
     """Each total less that of the period before. After a gap, nothing tells in which period the events fell."""
     follows = pl.col("date").cast(pl.Int32).diff() == pl.col("days")
+    rows = rows.sort(pl.col("value").is_null(), maintain_order=True)
+    rows = rows.filter(pl.struct("series", "date").is_first_distinct() | pl.col("value").is_not_null())
+    rows = rows.filter(pl.struct("series", "date", "value").is_first_distinct())
+    if rows.n_unique(["series", "date"]) < rows.height:
+        return rows  # Two totals for one date are refused later, in the user's own numbers.
     rows = rows.sort("date", maintain_order=True).with_columns(
-        new=pl.when(follows).then(pl.col("value").diff()).over(series),
-        first=(pl.col("date") == pl.col("date").min()).over(series),
+        new=pl.when(follows).then(pl.col("value").diff()).over("series"),
+        first=(pl.col("date") == pl.col("date").min()).over("series"),
     )
-    next_few = pl.col("new").head(8).max().over(series)
+    next_few = pl.col("new").head(8).max().over("series")
     from_zero = pl.col("first") & (pl.col("value") <= _FIRST_PERIOD_AT_MOST * next_few.fill_null(0))
     rows = rows.with_columns(new=pl.when(from_zero).then("value").otherwise("new"))
     if (lost := rows.filter(pl.col("new").is_null(), pl.col("value").is_not_null())).height:

@@ -21,6 +21,8 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_SERIALS = range(25569, 73051)  # 1970 to 2099
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _WEEKDAY = re.compile(r"^(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?,? +)")
+_ENDING = re.compile(r"^(?:week end(?:ing|ed)?|w/e):? *")
+_RANGE = re.compile(r"(?:[\d/.-]{3,10} (?:-|to|through) |\d{4}-\d\d-\d\d/|\d\d?/\d\d?/\d{2,4}-)(?P<end>[\d/.-]{6,10})")
 _THREE_NUMBERS = re.compile(r"(\d{1,2}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{4}|\d{1,2})\.?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/._ 年] ?(\d{1,2}) ?[-/._ 月] ?(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)", re.ASCII)
 _YEAR_AND_NUMBER = re.compile(
@@ -95,12 +97,17 @@ def month_number(word: str) -> int | None:
 
 def _simplified(cell: str) -> str:
     text = re.sub(TIME_OF_DAY, "", unicodedata.normalize("NFKC", cell)).casefold().strip()
-    return re.sub(r"^(\d{5,})\.0+$", r"\1", _WEEKDAY.sub("", re.sub("[‐-―−]", "-", text)))
+    text = re.sub(r"[\u2010-\u2015\u2212]", "-", text)
+    if match := _RANGE.fullmatch(text):
+        text = match["end"]
+    return re.sub(r"^(\d{5,})\.0+$", r"\1", _WEEKDAY.sub("", _ENDING.sub("", text)))
 
 
 def _parse(text: str, order: str, unit: str) -> Period | None:
     try:
-        period = _numeric_day(text, order) or _week_or_month(text, unit) or _serial(text) or _with_month_name(text)
+        period = (
+            _numeric_day(text, order) or _week_or_month(text, unit) or _serial(text) or _with_month_name(text, unit)
+        )
     except (ValueError, OverflowError):
         return None
     return period if period and period.date.year in _YEARS else None
@@ -126,7 +133,7 @@ def _week_or_month(text: str, unit: str) -> Period | None:
     if match := _YEAR_MONTH.fullmatch(text):
         return month_ending(int(match[1]), int(match[2]))
     if pair := _year_and_number(text):
-        return month_ending(*pair) if unit == "month" else _week_ending(*pair, unit)
+        return month_ending(*pair) if unit.endswith("month") else _week_ending(*pair, unit)
     return None
 
 
@@ -148,16 +155,16 @@ def _serial(text: str) -> Period | None:
     return None
 
 
-def _with_month_name(text: str) -> Period | None:
+def _with_month_name(text: str, unit: str) -> Period | None:
     tokens = re.findall(r"[a-z]+|[0-9]+|[^-/.,' ]", re.sub(r"(?<=\d)(?:st|nd|rd|th)\b(?: of)?", "", text))
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     words = [token for token in tokens if token not in numbers]
     month = month_number(words[0]) if len(words) == 1 else None
     if month is None:
         return None
-    # "Mar-24" is left unread: spreadsheets write both March 2024 and March 24 that way.
-    if len(numbers) == 1 and len(numbers[0]) == 4:
-        return month_ending(int(numbers[0]), month)
+    # Spreadsheets write both March 2024 and March 24 as "Mar-24", so only a column named for months may hold it.
+    if len(numbers) == 1 and len(numbers[0]) in ((2, 4) if unit == "named month" else (4,)):
+        return month_ending(_full_year(numbers[0]), month)
     if len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return Period(date(_full_year(year), month, int(day))) if len(year) in (2, 4) else None
@@ -211,8 +218,10 @@ def _judge_unit(cells: dict[str, str], heading: str) -> str:
     """Whether the 10 of 2024-10 or 202410 counts weeks or months."""
     if re.search("week|wk|mmwr", heading):
         return "iso week" if "iso" in heading else "week"
+    if "month" in heading:
+        return "named month"
     pairs = {text: pair for text in cells if (pair := _year_and_number(text)) and pair[0] in _YEARS}
-    if not pairs or "month" in heading:
+    if not pairs:
         return "month"
     past_twelve = {number for _, number in pairs.values() if number > 12}
     # A lone 13 among months is more likely a slip than a week.

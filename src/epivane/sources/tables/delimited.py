@@ -19,7 +19,6 @@ _SAMPLE_LINES = 200
 
 
 def read_delimited(name: str, text: str) -> Grid:
-    text = _without_code_fence(text)
     hint = _EXCEL_HINT.match(text)
     separator = hint[1] if hint and hint[1] in _SEPARATORS else _sniff_separator(text)
     if hint:
@@ -27,10 +26,6 @@ def read_delimited(name: str, text: str) -> Grid:
     check_shape(name, text.count("\n"), 1)
     cells, lines, widths = _split_regular(name, text, separator) or _split_irregular(name, text, separator)
     return Grid(trimmed(cells), lines, widths, separator, ends_mid_line=not text.endswith("\n"))
-
-
-def _without_code_fence(text: str) -> str:
-    return re.sub(r"(?m)^```\w* *$", "", text) if text[:200].lstrip().startswith("```") else text
 
 
 def _sniff_separator(text: str) -> str:

@@ -20,6 +20,8 @@ _STRAY = re.compile("[\udc80-\udcff]+")
 _AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _ACCENTS = "[À-ÖØ-öø-ÿŠšŽžŒœ]{1,2}"
 _PUNCTUATION = "[\xa0‘’“”–—…•·°µ±×÷§†‡©®™«»¿¡€£¢‰ºª]"
+_CELL_END = re.compile('[,;\t\r\n"]')
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 _SAMPLE = 4096
 
 
@@ -42,12 +44,9 @@ def decode(name: str, data: bytes, encoding: str | None = None, *, remedy: str =
         text, notes = _utf8_or_western(name, data, remedy)
     # Files joined end to end keep each part's mark, and fixed-width exports pad with NUL.
     text = text.replace("\ufeff", "").replace("\x00", "").removesuffix("\x1a")
-    return Text(
-        re.sub("\r+\n|\r", "\n", text)
-        if "\r\r\n" in text[:_SAMPLE]
-        else text.replace("\r\n", "\n").replace("\r", "\n"),
-        notes,
-    )
+    # A CSV writer on Windows may put a second carriage return before each line end.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Text(_FENCE.sub("", text) if text[:200].lstrip().startswith("```") else text, notes)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -83,23 +82,26 @@ def _utf8_or_western(name: str, data: bytes, remedy: str) -> Text:
         start, end = stray.span()
         if not _reads_as_western(text[start - 1 : start], text[start:end], text[end : end + 1]):
             raise _unknown_code_page(name, data, escaped.count("\n", 0, start) + 1, remedy)
-        example = (
-            example
-            or re.split('[,;\t\r\n"]', text[max(0, start - 20) : start])[-1]
-            + re.split('[,;\t\r\n"]', text[start : end + 20])[0]
-        )
+        example = example or _cell_around(text, start)
     advice = f"save it as UTF-8{remedy and ', or '}{remedy}"
     return Text(text, (f"{name} is not UTF-8, and was read as Windows-1252. If {quoted(example)} is wrong, {advice}.",))
+
+
+def _cell_around(text: str, position: int) -> str:
+    before, after = text[max(0, position - 20) : position], text[position : position + 20]
+    return _CELL_END.split(before)[-1] + _CELL_END.split(after)[0]
 
 
 def _reads_as_western(before: str, run: str, after: str) -> bool:
     """In Western text, accents come singly inside words; other scripts read this way give long runs and symbols."""
     letters = re.sub(_PUNCTUATION, "", run)
     in_word = [side.isascii() and side.isalpha() for side in (before, after)]
+    if any(side > "\u024f" and side.isalpha() for side in (before, after)):
+        return False
     if not letters:
         return len(run) <= 3
     if letters in "¹²³¼½¾":
-        return not in_word[1]
+        return after.isascii() and not in_word[1]
     return bool(re.fullmatch(_ACCENTS, letters)) and (any(in_word) or len(run) == 1)
 
 

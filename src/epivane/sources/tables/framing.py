@@ -10,10 +10,10 @@ import polars as pl
 
 from epivane.data.errors import UnknownLayout, listed
 from epivane.sources.tables.dates import is_date
-from epivane.sources.tables.faults import quoted
 from epivane.sources.tables.grid import Grid
 from epivane.sources.tables.numbers import NO_VALUE
 from epivane.sources.tables.options import ReadOptions
+from epivane.sources.tables.ragged import cut_short, last_cell_looks_cut, misfit, ragged_row
 from epivane.sources.tables.table import Table, distinct_names
 
 Kind = Literal["number", "date", "text"] | None
@@ -26,8 +26,8 @@ _HEADER_WORDS = re.compile(r"(?i)(?:date|week|day|month|location|place|state|cou
 _NUMBER = re.compile(r"[-+−<>]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?%?")
 _NO_VALUE = re.compile(NO_VALUE.replace("(?i)", ""), re.IGNORECASE)
 _FOOTNOTE = re.compile(
-    r"(?i)[*†‡§#¹²³©]|-{3}|\(\d+ rows?|[<(\[]\w+[)\]]? *[=:]? [a-z]|(?:foot)?notes?\b|(?:data )?sources?\b|data (?:as of|are|is)"
-    r"|(?:last )?(?:updated|generated|exported|downloaded|printed|prepared|accessed)\b|end of\b"
+    r"(?i)[*†‡§¹²³©]|#(?!\d)|-{3}|\(\d+ rows?|[<(\[]\w+[)\]]? *[=:]? [a-z]|(?:foot)?notes?\b|(?:data )?sources?\b"
+    r"|data (?:as of|are|is)|end of\b|(?:last )?(?:updated|generated|exported|downloaded|printed|prepared|accessed)\b"
 )
 _TOTAL = r"(?i)^(?:grand |sub-?)?(?:totals?|sum|average|mean):?$"
 
@@ -53,24 +53,29 @@ def table_in(name: str, grid: Grid, options: ReadOptions) -> Table:
         "footnotes": rows["line"][end:].to_list(),
     }
     body = body.filter(~aside)
-    width = _width(body, rows["width"][top], cells.columns, header)
-    unit = "row" if grid.separator is None else "line"
-    notes = [
-        f"{name}: left out as {what}: {unit}{'s' * (len(lines) > 1)} {listed(lines)}."
-        for what, lines in left_out.items()
-        if lines
-    ]
+    header_width = rows["width"][top]
+    columns = cells.columns[: _width(body, header_width, cells.columns, header)]
+    unfinished = grid.ends_mid_line and not body.is_empty() and body["line"][-1] == grid.lines[-1]
+    looks_cut = unfinished and last_cell_looks_cut(body[columns[-1]])
     return Table(
         name,
-        body.select(pl.col(old).alias(new) for old, new in zip(cells.columns[:width], names, strict=False)),
+        body.select(pl.col(old).alias(new) for old, new in zip(columns, names, strict=False)),
         body["line"],
         options,
         separator=grid.separator,
-        header=(rows["line"][top], header[:width]),
-        notes=tuple(notes),
-        fault=_cut_short(grid, rows, top, end) or _ragged(body, rows["width"][top], cells.columns),
-        misfit=_misfit(body, rows["width"][top], cells.columns, header),
+        header=(rows["line"][top], header[: len(columns)]),
+        notes=_notes(name, "line" if grid.separator else "row", left_out),
+        caution=f"{name} may be truncated: it stops without a line end, in an unusually short cell."
+        if looks_cut
+        else None,
+        fault=(cut_short(body, header_width) if unfinished else None) or ragged_row(body, header_width, cells.columns),
+        misfit=misfit(body, header_width, cells.columns, header),
     )
+
+
+def _notes(name: str, unit: str, left_out: dict[str, list[int]]) -> tuple[str, ...]:
+    parts = [f"{unit}{'s' * (len(lines) > 1)} {listed(lines)} ({what})" for what, lines in left_out.items() if lines]
+    return (f"{name}: left out {'; '.join(parts)}.",) if parts else ()
 
 
 def _filled_rows(grid: Grid) -> pl.DataFrame:
@@ -123,19 +128,28 @@ def _likeness(row: Row, kinds: list[Kind]) -> int:
 
 def _header_index(head: Sequence[Row], kinds: list[Kind]) -> int:
     """The row above the data that is fullest, least like them, and most like a list of column names."""
-    scores = []
+    fullest = max(map(_filled, head))
+    scores: list[int] = []
     for row in head:
         contrast, likeness = _contrast(row, kinds), _likeness(row, kinds)
+        if likeness > contrast and any(scores):
+            # Details such as "Exported,2024-03-20" look a little like data too, but follow no full header.
+            best = head[scores.index(max(scores))]
+            if (likeness > 1 and max(scores) > 2) or _filled(best) == fullest:
+                break
         words = sum(bool(cell and _HEADER_WORDS.match(cell)) for cell in row)
         is_comment = (row[0] or "").startswith("# ")
-        if scores and likeness > max(contrast, 1) and max(scores) > 2:
-            break
         scores.append(0 if is_comment else _filled(row) + contrast + min(words, 2) * (contrast > 0))
     return scores.index(max(scores))
 
 
 def _is_units_row(rows: Sequence[Row], kinds: list[Kind]) -> bool:
-    return any(_contrast(row, kinds) > 0 and all(_kind(cell) in ("text", None) for cell in row) for row in rows)
+    """Whether the row under the header has only dashes, or words above numbers, and no number or date."""
+    for row in rows if kinds.count("number") + kinds.count("date") > 1 else ():
+        found = set(map(_kind, row)) - {None}
+        if (found == {"text"} and _contrast(row, kinds)) or not found:
+            return True
+    return False
 
 
 def _names(header: Row, above: Row | None) -> list[str]:
@@ -159,7 +173,8 @@ def _end_of_data(cells: pl.DataFrame, start: int, kinds: list[Kind]) -> int:
         if not texts:
             break
         marked = bool(_FOOTNOTE.match(texts[0])) and _kind(texts[0]) != "date"
-        prose = _kind(texts[0]) == "text" and len(texts[0].split()) > (1 if kinds[0] in ("date", "number") else 3)
+        words = len(re.findall(r"[^\W\d]{2,}", texts[0])) if " " in texts[0] else 1
+        prose = _kind(texts[0]) == "text" and words > (1 if kinds[0] in ("date", "number") else 3)
         if _likeness(row, kinds) > marked or not (marked or prose or len(texts) == 1):
             break
         if marked or prose:
@@ -195,53 +210,3 @@ def _width(body: pl.DataFrame, header_width: int, columns: list[str], header: Ro
         if cell is not None or body[column].null_count() < body.height
     ]
     return max(used, default=header_width)
-
-
-def _cut_short(grid: Grid, rows: pl.DataFrame, top: int, end: int) -> tuple[int, str] | None:
-    last = rows.height - 1
-    if not grid.ends_mid_line or last == top or end <= last or rows["line"][last] != grid.lines[-1]:
-        return None
-    expected, found = rows["width"][top + 1 : last].min() or rows["width"][top], rows["width"][last]
-    if found >= expected:
-        return None
-    return rows["line"][last], (
-        f"the file ends in the middle of a row, after {found} of its {expected!s} cells, so it is truncated. "
-        "Download or save it again."
-    )
-
-
-def _ragged(body: pl.DataFrame, header_width: int, columns: list[str]) -> tuple[int, str] | None:
-    """The first row with more or fewer cells than the others, since its values may stand under the wrong names."""
-    widths = body["width"]
-    if widths.n_unique() <= 1:
-        return None
-    spill = pl.any_horizontal(pl.lit(False), *(pl.col(column).is_not_null() for column in columns[header_width:]))
-    # A row may stop early only where others show that the file leaves off its empty last cells.
-    keeps_empty_cells = body.select(
-        ((pl.col("width") >= header_width) & pl.col(columns[header_width - 1]).is_null()).any()
-    ).item()
-    short = (pl.col("width") < header_width) & (keeps_empty_cells or (widths < header_width).sum() == 1)
-    odd = body.filter(spill | short)
-    if odd.is_empty():
-        return None
-    line, width = odd["line"][0], odd["width"][0]
-    remedy = (
-        'Put quotes around any cell that holds the separator, such as "1,234".'
-        if width > header_width
-        else "The row may be truncated: complete it, with a separator for each empty cell."
-    )
-    return (
-        line,
-        f"the row that begins {quoted(odd[0, 0] or '')} has {width} cells, but the header has {header_width}. {remedy}",
-    )
-
-
-def _misfit(body: pl.DataFrame, header_width: int, columns: list[str], header: Row) -> str | None:
-    """Why the header cannot name the columns, if every row has more cells than it or every row has fewer."""
-    if body["width"].n_unique() != 1:
-        return None
-    width = body["width"][0]
-    longer = any(body[column].null_count() < body.height for column in columns[header_width:])
-    if longer or any(header[width:]):
-        return f"the header has {header_width} cells, but the rows have {width}. Give each column one name."
-    return None

@@ -27,11 +27,12 @@ _MANY_CODES = 20
 
 def judge_places(name: str, heading: str, cells: pl.Series, kind: str | None, states: pl.Series | None) -> pl.DataFrame:
     """Each row's `location_type` and `location`. `kind` is what the caller knows the places to be."""
-    rows = pl.DataFrame({"cell": cells, "state": cells.clear(len(cells)) if states is None else states})
+    rows = pl.DataFrame({"cell": cells} | ({} if states is None else {"state": states}))
     distinct = rows.unique(maintain_order=True)
     texts: list[str] = distinct["cell"].to_list()
     hint = kind or next((each for each, words in _HEADINGS.items() if re.search(words, heading.casefold())), None)
-    codes = _codes(texts, distinct["state"].to_list(), hint, certain=kind is not None)
+    homes = [None] * len(texts) if states is None else distinct["state"].to_list()
+    codes = _codes(texts, homes, hint, certain=kind is not None)
     in_us = _in_united_states(texts, codes, hint, certain=kind is not None)
     if in_us:
         _check_strangers(name, texts, codes, hint, certain=kind is not None)
@@ -147,7 +148,6 @@ def _check_strangers(
 
 
 def _one_spelling(texts: Sequence[str]) -> dict[str, str]:
-    """Spellings that differ only in letter case or in the shape of a dash or an apostrophe are the first of them."""
+    """Spellings that differ only in letter case are the first of them."""
     first: dict[str, str] = {}
-    plain = str.maketrans("’‘–—", "''--")
-    return {text: first.setdefault(text.casefold().translate(plain), text) for text in texts}
+    return {text: first.setdefault(text.casefold(), text) for text in texts}

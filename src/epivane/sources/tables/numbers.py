@@ -15,8 +15,10 @@ SUPPRESSED = (
     r"(?i)^(?:[*†‡§^]+|\(?[sx]\)?|\[[cx]\]|(?:data |value )?(?:sup+res+ed|masked|redacted|withheld)|supp\.?|unreliable"
     r"|[01] ?(?:-|–|to) ?\d{1,2})$"
 )
-_NOT_DETECTED = r"n\.?d\.?|bdl|blod|bloq|dnq|non[- ]?detect(?:ed)?|not detected|undetected"
-CENSORED = rf"(?i)^(?:(?:[<>]=?|[≤≥]|(?:less|fewer) than) ?[\d.,][\d.,e+ -]*%?|(?:<|below) ?(?:lod|loq|dl|mdl)|{_NOT_DETECTED})$"
+CENSORED = (
+    r"(?i)^(?:(?:[<>]=?|[≤≥]|(?:less|fewer) than) ?[\d.,][\d.,e+ -]*%?|(?:<|below) ?(?:lod|loq|dl|mdl)"
+    r"|n\.?d\.?|bdl|blod|bloq|dnq|non[- ]?detect(?:ed)?|not detected|undetected)$"
+)
 NO_VALUE = f"(?:{MISSING})|(?:{SPREADSHEET_ERROR})|(?:{SUPPRESSED})|(?:{CENSORED})"
 
 # One mark before exactly three digits: 1,234 or 1.234 can be either a thousand and more, or one and a bit.

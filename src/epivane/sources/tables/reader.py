@@ -25,7 +25,7 @@ _OTHER_FORMATS = {
     b"7z\xbc\xaf": "a 7-Zip archive, which must be extracted first",
     b"SQLite format": "a database",
 }
-_JSON = re.compile(r'\s*(?:\[\s*(?:[\[{\]]|$)|\{\s*(?:["}]|$))')
+_JSON = re.compile(r'\s*(?://.*\s+)?(?:\[\s*(?:[\[{\]]|$)|\{\s*(?:["}]|$))')
 _MARKUP = re.compile(r"\s*<(?:!doctype|html|\?xml|head|body|table)", re.IGNORECASE)
 
 

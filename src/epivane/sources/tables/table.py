@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -13,7 +13,8 @@ import polars as pl
 from epivane.data.columns import CENSORED, SUPPRESSED
 from epivane.data.errors import InputError, did_you_mean, listed, warn
 from epivane.sources.tables import locations, numbers
-from epivane.sources.tables.dates import TIME_OF_DAY, Period, is_date, parse_periods, serial_run
+from epivane.sources.tables.conventions import Conventions, mapped
+from epivane.sources.tables.dates import Period, is_date, parse_periods, serial_run
 from epivane.sources.tables.faults import CellError, quoted
 from epivane.sources.tables.grid import column_names
 from epivane.sources.tables.options import ReadOptions
@@ -21,9 +22,7 @@ from epivane.sources.tables.options import ReadOptions
 FORMULA_START = r"'*[=+\-@\t\r]"
 """How a cell begins if a spreadsheet would run it. In CSV files, an apostrophe before it keeps it text."""
 
-_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), True) | dict.fromkeys(
-    ("false", "f", "no", "n", "0", "0.0"), False
-)
+_TRUTH = {word: word[0] in "ty1" for word in ("true", "t", "yes", "y", "1", "1.0", "false", "f", "no", "n", "0", "0.0")}
 _REPEAT = re.compile(r" \[\d+\]$")
 
 
@@ -62,6 +61,8 @@ class Table:
     """The header's line and its cells as written."""
     notes: tuple[str, ...] = ()
     """What was left out or assumed on the way to these cells."""
+    caution: str | None = None
+    """A doubt that even a publisher's file should be warned of."""
     fault: tuple[int, str] | None = None
     """A line that makes the file unfit to read, and why. It is raised only once the layout is known."""
     misfit: str | None = None
@@ -104,16 +105,17 @@ class Table:
         return self.frame[column]
 
     def text(self, *names: str) -> pl.Series:
-        """A column's text, with accents and spaces in one form, and without a spreadsheet's guards."""
+        """A column's text, with accents, spaces and punctuation in one form, and without a spreadsheet's guards."""
         cells = self.cells(*names)
         distinct = cells.unique().drop_nulls()
         text = distinct.str.normalize("NFC").str.replace_all(r"\x1b\[[0-9;]*m", "").str.replace_all(r"[\s\p{Cc}]+", " ")
+        text = text.str.replace_many(list("‘’–"), list("''-"))
         if self.separator:
             text = text.str.replace(r'^="([0-9]*)"$', "${1}").str.replace(f"^'({FORMULA_START})", "${1}")
-        return cells if text.equals(distinct) else _mapped(cells, distinct, text)
+        return cells if text.equals(distinct) else mapped(cells, distinct, text)
 
     def numbers(self, *names: str, whole: bool = False) -> pl.Series:
-        """A column's numbers, null where missing, suppressed or censored. Counts are `whole`, so 1,234 is in thousands."""
+        """A column's numbers, null where missing or withheld. Counts are `whole`, which settles 1,234."""
         return self._numbers(self.cells(*names), whole=whole)
 
     def proportions(self, *names: str, percent: bool = False) -> pl.Series:
@@ -152,26 +154,10 @@ class Table:
     def periods(self, *names: str, required: bool = True, unit: str | None = None) -> pl.DataFrame:
         """Each row's `date`, and its `days` where it is spelt as a week or a month, which `unit` can say it is."""
         cells = self.cells(*names)
-        written = cells.unique(maintain_order=True).drop_nulls()
-        written = written.filter(~written.str.contains(numbers.MISSING))
-        days = written.str.replace(TIME_OF_DAY, "")
-        distinct = days.unique(maintain_order=True)
-        with self._naming_line(cells.name, lambda: cells.str.replace(TIME_OF_DAY, "")):
-            periods = parse_periods(
-                distinct.to_list(),
-                heading=unit or self.title(cells.name),
-                order=self.options.date_order,
-                elsewhere=self._slashed_dates,
-            )
-        parsed = pl.DataFrame(periods, schema={"date": pl.Date, "days": pl.Int32}, orient="row")
-        rows = pl.DataFrame(
-            [_mapped(cells, written, _mapped(days, distinct, part)).alias(part.name) for part in parsed]
-        )
-        if required and rows["date"].has_nulls():
-            raise self.error(
-                f'there is no date under "{cells.name}". Fill it in, or remove the row.',
-                rows["date"].is_null().arg_true()[0],
-            )
+        with self._naming_line(cells):
+            rows = self._conventions.read_periods(cells, unit or self.title(cells.name))
+        if required:
+            self.refuse(rows["date"].is_null(), cells.name, "is not a date. Fill in the date, or remove the row.")
         return rows
 
     def places(self, *names: str, kind: str | None = None, states: pl.Series | None = None) -> pl.DataFrame:
@@ -180,10 +166,9 @@ class Table:
         `states` holds each row's state, for a column of counties' names.
         """
         cells = self.text(*names)
-        if cells.has_nulls():
-            remedy = "Fill it in (merged cells leave blanks below them), or remove the row."
-            raise self.error(f'there is no place under "{cells.name}". {remedy}', cells.is_null().arg_true()[0])
-        with self._naming_line(cells.name, lambda: cells):
+        remedy = "Fill it in (merged cells leave blanks below them), or remove the row."
+        self.refuse(cells.is_null(), cells.name, f"names no place. {remedy}")
+        with self._naming_line(cells):
             return locations.judge_places(self.name, self.title(cells.name), cells, kind or self.options.places, states)
 
     def fips(self, *names: str, width: int = 5) -> pl.Series:
@@ -260,7 +245,8 @@ class Table:
         """Raise an error for the first row that is `wrong`. `cause` follows the cell's text."""
         if wrong.any():
             row = wrong.arg_true()[0]
-            raise self.error(f'under "{column}", {quoted(self.cells(column)[row] or "")} {cause}', row)
+            cell = self.cells(column)[row]
+            raise self.error(f'under "{column}", {quoted(cell) if cell else "an empty cell"} {cause}', row)
 
     def place_of(self, *lines: int) -> str:
         """The file and these lines, as a message begins."""
@@ -272,74 +258,29 @@ class Table:
         for column in self.columns:
             for key in {name_key(_REPEAT.sub("", column)), name_key(column)}:
                 columns.setdefault(key, []).append(column)
-        mapped = {ours: columns.get(name_key(theirs)) for ours, theirs in self.options.columns.items()}
-        return columns | {name_key(ours): found for ours, found in mapped.items() if found}
+        chosen = {ours: columns.get(name_key(theirs)) for ours, theirs in self.options.columns.items()}
+        return columns | {name_key(ours): found for ours, found in chosen.items() if found}
+
+    @property
+    def _conventions(self) -> Conventions:
+        return Conventions(self.frame, self.separator, self.options)
 
     @contextmanager
-    def _naming_line(self, column: str, cells: Callable[[], pl.Series]) -> Iterator[None]:
+    def _naming_line(self, cells: pl.Series) -> Iterator[None]:
         try:
             yield
         except CellError as error:
-            rows = (cells() == error.cell).arg_true()
-            raise self.error(f'under "{column}", {error.cause}', rows[0] if len(rows) else None) from None
+            raise self.error(f'under "{cells.name}", {error.cause}', cells.index_of(error.cell)) from None
 
     def _numbers(self, cells: pl.Series, *, whole: bool) -> pl.Series:
-        values = cells.cast(pl.Float64, strict=False)
-        point_is_safe = self.options.decimal_mark != "," and not whole and self.separator != ";"
-        if (
-            values.null_count() == cells.null_count()
-            and values.is_finite().all()
-            and (point_is_safe or not cells.str.contains(".", literal=True).any())
-        ):
-            return values
-        distinct = cells.unique(maintain_order=True).drop_nulls()
-        self._warn_of_errors(cells, distinct)
-        distinct = distinct.filter(~distinct.str.contains(numbers.NO_VALUE))
-        plain = numbers.plain(distinct)
-        typed = self.separator is None
-        with self._naming_line(cells.name, lambda: numbers.plain(cells)):
-            mark = self.options.decimal_mark or numbers.judge_decimal_mark(
-                plain, whole=whole, separator=self.separator, elsewhere=lambda: self._decimal_marks
-            )
-            return _mapped(cells, distinct, numbers.to_floats(plain, mark, typed=typed))
-
-    def _warn_of_errors(self, cells: pl.Series, distinct: pl.Series) -> None:
-        errors = distinct.filter(distinct.str.contains(numbers.SPREADSHEET_ERROR))
-        if len(errors):
-            lines = self.lines.filter(cells.is_in(errors.implode()))
-            warn(
-                f'{self.place_of(*lines)}: {errors[0]} under "{cells.name}" is a spreadsheet error, and was taken as missing.'
-            )
-
-    def _sample(self) -> Iterator[pl.Series]:
-        return (column.gather_every(len(self) // 5000 + 1).drop_nulls() for column in self.frame[:, :200])
-
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """The decimal marks that the file's columns of numbers prove. A list of codes such as 1,2 proves nothing."""
-        marks: set[str] = set()
-        for column in self._sample():
-            values = numbers.plain(column.filter(~column.str.contains(numbers.NO_VALUE)))
-            if values.str.contains("|".join(numbers.GRAMMARS.values())).all():
-                # Whole numbers saved as 12.0, and a spreadsheet's true numbers, say nothing of how the text was typed.
-                marks |= set(numbers.marks_shown(values)) - ({"."} if self.separator is None else set())
-        return marks
-
-    def _slashed_dates(self) -> list[str]:
-        return [
-            cell
-            for column in self._sample()
-            for cell in column.filter(column.str.contains(r"^\d\d?[-/.]\d\d?[-/.]\d")).unique()
-        ]
+        with self._naming_line(cells):
+            values = self._conventions.read_numbers(cells, whole=whole)
+        if values.null_count() > cells.null_count() and (errors := cells.str.contains(numbers.SPREADSHEET_ERROR)).any():
+            where, error = self.place_of(*self.lines.filter(errors)), cells.filter(errors)[0]
+            warn(f'{where}: {error} under "{cells.name}" is a spreadsheet error, and was taken as missing.')
+        return values
 
 
 def _date_title(column: str) -> str:
     # R puts an X before a name that begins with a digit.
     return re.sub(r"^X(?=\d)", "", _REPEAT.sub("", column))
-
-
-def _mapped(cells: pl.Series, old: pl.Series, new: pl.Series) -> pl.Series:
-    """Each cell's counterpart in `new`, or null. Parsing the distinct cells only is what makes long files quick."""
-    if old.is_empty():
-        return new.clear(len(cells)).alias(cells.name)
-    return cells.replace_strict(old, new, default=None, return_dtype=new.dtype)

@@ -99,9 +99,8 @@ def _documents(name: str, text: str) -> list[Any]:
     except json.JSONDecodeError as error:
         cut = error.pos >= end or error.msg.startswith("Unterminated")
         cause = "ends too soon, so the file is truncated" if cut else f"is not valid ({error.msg})"
-        raise InputError(
-            f"{name}, line {error.lineno}, character {error.colno}: the JSON {cause}. Correct it, or get the file again."
-        ) from None
+        where = f"{name}, line {error.lineno}, character {error.colno}"
+        raise InputError(f"{where}: the JSON {cause}. Correct it, or get the file again.") from None
     except RecursionError:
         raise UnknownLayout(f"{name}: the JSON is nested too deeply to be a table. Give a list of records.") from None
     return documents

@@ -69,10 +69,11 @@ def _grid(workbook: "ExcelReader", title: str) -> Grid:
     shown = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
     # As text, a number is rounded to nine decimals: take its digits from a second reading, as numbers.
     exact = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    # Only true numbers have a truth value, which tells them from text such as 06037 or 1.234.
+    truths = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="boolean").to_polars()
     columns = []
-    for text, numbers in zip(shown, exact, strict=True):
-        # A code such as 06037, or "1.234" typed as text, is left as it was typed.
-        is_number = text.str.contains(r"^-?(?:0|[1-9][0-9]*)(?:\.[0-9]*[1-9])?$") & numbers.is_not_null()
+    for text, numbers, truth in zip(shown, exact, truths, strict=True):
+        is_number = truth.is_not_null() & text.str.contains(r"^-?[0-9]").fill_null(False)
         columns.append(number_as_text(numbers).zip_with(is_number, text.str.strip_suffix(" 00:00:00")))
     cells = pl.DataFrame(dict(zip(column_names(shown.width), columns, strict=True)))
     return Grid(trimmed(cells), numbered(cells.height))
