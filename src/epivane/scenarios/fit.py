@@ -26,12 +26,12 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class Effort:
-    """How many starts and draws a fit makes, and the iterations that each gets."""
+    """How many starts and draws a fit makes, and the most iterations that each gets."""
 
-    starts: int = 8
-    iterations: int = 25
+    starts: int = 4
+    iterations: int = 30
     draws: int = 100
-    draw_iterations: int = 5
+    draw_iterations: int = 3
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ _WIDTH = _VE_ADMISSION + BLOCK
 _OPTIONS = {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
 
 
-@kernel(inline="always")
+@kernel(forceinline=True, **_OPTIONS)
 def _risks(work: Array, j: int, fresh: float, waned: float) -> tuple[float, float, float, float]:
     """Relative risk of infection in Sv and in Svw, then of admission once infected."""
     return (
@@ -37,7 +37,7 @@ def _risks(work: Array, j: int, fresh: float, waned: float) -> tuple[float, floa
     )
 
 
-@kernel(inline="always")
+@kernel(forceinline=True, **_OPTIONS)
 def _move(work: Array, at: int, slope: float, weight: float, reach: float) -> None:
     work[_END + at] += weight * slope
     work[at] = work[_START + at] + reach * slope
@@ -83,13 +83,13 @@ def _next_transmission(season: Array, switches: int, transmission: Array) -> Non
 
     (1 + tanh(x)) / 2 = 1 / (1 + exp(-2x)), and that exponential falls by a fixed factor each half step.
     """
-    for j in range(BLOCK):
+    # With a constant length, the compiler would unroll these short loops instead of vectorising them.
+    for j in range(len(transmission)):
         transmission[j] = season[j]
     for switch in range(switches):
         row = season[(2 + 2 * switch) * BLOCK :]
-        for j in range(BLOCK):
+        for j in range(len(transmission)):
             row[j] *= season[BLOCK + j]
-        for j in range(BLOCK):
             transmission[j] += row[BLOCK + j] / (1 + row[j])
 
 

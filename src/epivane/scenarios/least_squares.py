@@ -10,6 +10,8 @@ Residuals = Callable[[Array], Array]
 """From `points[parameter, copy, problem]` to `residuals[residual, copy, problem]`."""
 
 _NUDGE = 1e-4
+_SETTLED = 0.02
+"""A change in chi-squared too small to matter."""
 _DAMPINGS = np.array([0.1, 1, 10])
 
 
@@ -36,7 +38,10 @@ def minimise(
         better = costs[best, problems] < cost
         points = np.where(better, trials[:, best, problems], points)
         dampings = np.where(better, tried[best, problems], tried[-1] * 100)
+        settled = np.abs(costs[0] - cost) < _SETTLED
         cost = np.minimum(cost, costs[best, problems])
+        if settled.all():
+            break
     return points, cost
 
 

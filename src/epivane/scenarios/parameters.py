@@ -17,9 +17,6 @@ _SWITCH_SD_DAYS = 21
 _REACH_DAYS = 150
 """How far from its usual date a switch can still be felt."""
 
-INFECTIONS_A_YEAR = 0.5
-"""For each person. Admissions cannot tell many mild infections from few severe ones, so this prior decides."""
-
 # Median and standard deviation of the logarithm, or for shares of the log odds.
 _REPRODUCTION = (1.3, 0.25)
 _PRIORS = {

@@ -26,12 +26,16 @@ class _Section(BaseModel):
 
 
 class Disease(_Section):
-    """Immunity and natural history. Waning is R to Si and Sv to Svw first, then from those to S."""
+    """Immunity and natural history. Waning is R to Si and Sv to Svw first, then from those to S.
+
+    Admissions cannot tell many mild infections from few severe ones, so `yearly_infections` a person centres a prior.
+    """
 
     escape: Escape = 0.30
     waning_months: tuple[Months, Months] = (4, 8)
     latent_days: Days = 3
     infectious_days: Days = 5
+    yearly_infections: Annotated[float, Field(ge=0.05, le=2, strict=True)] = 0.5
 
 
 class Campaign(_Section):

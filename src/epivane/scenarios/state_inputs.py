@@ -29,7 +29,7 @@ from epivane.scenarios.vaccination import (
     vaccinated_at_start,
 )
 
-FEWEST_WEEKS = 13
+FEWEST_WEEKS = 6
 """Of admissions, and of deaths, in the fitted year."""
 
 

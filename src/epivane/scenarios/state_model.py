@@ -7,7 +7,7 @@ import numpy as np
 from epivane.scenarios.community import Community
 from epivane.scenarios.groups import IN_AGE_GROUP, Array
 from epivane.scenarios.model import Run, Vaccination, simulate
-from epivane.scenarios.parameters import INFECTIONS_A_YEAR, Parameters
+from epivane.scenarios.parameters import Parameters
 from epivane.scenarios.spec import Disease
 from epivane.scenarios.timeline import LEAD_IN, YEAR, Timeline
 
@@ -30,7 +30,7 @@ class StateModel:
     def initial_state(self, parameters: Parameters) -> Array:
         """`[group, compartment, set]` on day 0. Groups that meet more people have had more infections."""
         exposure = self.community.exposure[:, None]
-        daily = np.minimum(parameters.incidence * INFECTIONS_A_YEAR / 365 * exposure, 0.01)
+        daily = np.minimum(parameters.incidence * self.disease.yearly_infections / 365 * exposure, 0.01)
         latent, infectious = daily * self.disease.latent_days, daily * self.disease.infectious_days
         recovered = (1 - latent - infectious) * (1 - (1 - parameters.recovered) ** exposure)
         rest = 1 - latent - infectious - recovered
@@ -63,7 +63,9 @@ class StateModel:
     def admissions(self, severe: Array, parameters: Parameters) -> Array:
         """`[week, group, set]`: the admissions, a week later, of the infections in `severe`."""
         people = self.community.people
-        per_infection = self.weekly_admissions * YEAR / (INFECTIONS_A_YEAR * people.sum()) * parameters.admission_rate
+        per_infection = (
+            self.weekly_admissions * YEAR / (self.disease.yearly_infections * people.sum()) * parameters.admission_rate
+        )
         scale = np.outer(people * self.community.admission_risk, per_infection)
         scale[0] *= parameters.child_admission_ratio
         return severe * scale

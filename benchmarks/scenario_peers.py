@@ -1,0 +1,84 @@
+"""The scenario model under diffrax or SciPy, run as `python -m benchmarks.scenario_peers SOLVER PROBLEM.npz`.
+
+Prints the CPU seconds for one trajectory, and the error, at the loosest tolerance that is as accurate as the kernel.
+"""
+
+import json
+import sys
+import time
+
+import numpy as np
+
+from tests.scenarios import plain_model
+
+_TOLERANCES = 10 ** -np.arange(2, 9.1, 0.5)
+_ABSOLUTE_OVER_RELATIVE = 1e-3
+"""The infectious are about a thousandth of a group."""
+
+
+def largest_error(severe, exact, weights):
+    """In any week's admissions, relative to them, over the sets for which `exact[set, week, group]` is given."""
+    return float(np.abs(severe[: len(exact)] @ weights / (exact @ weights) - 1).max())
+
+
+def cpu_seconds(work, repeats):
+    times = []
+    for _ in range(repeats):
+        before = time.process_time()
+        work()
+        times.append(time.process_time() - before)
+    return min(times)
+
+
+def diffrax_solver(problem):
+    """Tsit5 with a PID controller, as DynODE uses, compiled and mapped over every set."""
+    import diffrax
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    arrays = {name: jnp.asarray(values) for name, values in problem.items()}
+    sundays = 7.0 * jnp.arange(len(problem["doses"]) + 1)
+
+    def one(p, rtol):
+        solution = diffrax.diffeqsolve(
+            diffrax.ODETerm(lambda t, y, p: plain_model.slope(t, y, p, jnp)),
+            diffrax.Tsit5(),
+            0.0,
+            sundays[-1],
+            None,
+            plain_model.start(p, jnp),
+            args=p,
+            saveat=diffrax.SaveAt(ts=sundays, fn=lambda t, y, p: y[-4:]),
+            stepsize_controller=diffrax.PIDController(rtol, rtol * _ABSOLUTE_OVER_RELATIVE),
+            max_steps=100_000,
+        )
+        return jnp.diff(solution.ys, axis=0)
+
+    axes = {name: values.ndim - 1 if name in plain_model.BY_SET else None for name, values in problem.items()}
+    every = jax.jit(jax.vmap(one, (axes, None)))
+    return lambda rtol: np.asarray(every(arrays, float(rtol)))
+
+
+def scipy_solver(problem, sets):
+    """RK45, the default, one set at a time."""
+    each = [plain_model.one_set(problem, index) for index in range(sets)]
+    return lambda rtol: np.array(
+        [plain_model.solve_with_scipy(p, "RK45", rtol, rtol * _ABSOLUTE_OVER_RELATIVE) for p in each]
+    )
+
+
+def main(solver, path):
+    problem = dict(np.load(path))
+    exact, weights, allowed = (problem.pop(name) for name in ("exact", "weights", "allowed_error"))
+    solve = diffrax_solver(problem) if solver == "diffrax" else scipy_solver(problem, len(exact))
+    for rtol in _TOLERANCES:
+        severe = solve(rtol)
+        if (error := largest_error(severe, exact, weights)) <= allowed:
+            break
+    seconds = cpu_seconds(lambda: solve(rtol), 3) / len(severe)
+    print(json.dumps({"seconds": seconds, "error": error, "rtol": rtol}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,76 @@
+"""A state whose admissions and deaths come from the model itself, so that its true parameters are known."""
+
+from dataclasses import replace
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from epivane.demo import vaccination
+from epivane.demo.country import true_epidemic
+from epivane.scenarios.fit import PARAMETERS
+from epivane.scenarios.fitting import NOISE
+from epivane.scenarios.history import History
+from epivane.scenarios.least_squares import minimise
+from epivane.scenarios.parameters import Parameters
+from epivane.scenarios.spec import Spec
+from epivane.scenarios.state_inputs import Gatherer
+from epivane.scenarios.vaccination import schedule
+
+CURVE = "Scenarios B & D"
+SPEC = Spec(
+    origin=date(2025, 4, 27),
+    fit_until=date(2025, 4, 26),
+    history=[{"start": date(2024, 8, 15), "curve": CURVE}],
+    scenario=[{"id": "none"}, {"id": "all", "campaign": [{"start": date(2025, 8, 15), "curve": CURVE}]}],
+)
+TWO_WAVES = {"level_1": -0.6, "level_2": 0.3, "level_3": -0.4, "level_4": 0.7, "level_5": -0.4, "incidence": 0.3}
+
+
+@cache
+def references():
+    return vaccination.simulate(true_epidemic(0), np.random.default_rng(0)).references
+
+
+@cache
+def state_inputs():
+    """Pennsylvania in the simulated country, with priors that expect 600 admissions and 40 deaths a week."""
+    counts = np.broadcast_to(np.array([600.0, 30, 570, 40])[:, None], (51, 4, 208))
+    return Gatherer(references(), History(counts, counts, counts * 0 + 1), SPEC).inputs("42")
+
+
+def likely_scores(sets, rng, spread=0.25):
+    """`scores[parameter, set]` scattered about a year with a summer and a winter wave."""
+    centre = np.array([[TWO_WAVES.get(name, 0.0)] for name in PARAMETERS])
+    return centre + spread * rng.standard_normal((len(PARAMETERS), sets))
+
+
+def simulator_arguments(sets, weeks, rng):
+    """The arguments of `simulate`, with a campaign every autumn."""
+    inputs = state_inputs()
+    model, parameters = inputs.objective.model, Parameters.from_scores(likely_scores(sets, rng))
+    campaigns = [*inputs.given, *(inputs.given[-1].years_later(years) for years in (1, 2))]
+    return (
+        model.initial_state(parameters),
+        parameters.seasonality(model.timeline, 0, weeks),
+        parameters.si_protection,
+        parameters.vaccine_scale * model.effectiveness,
+        schedule(campaigns, weeks, model.disease),
+        model.community.mixing,
+        model.disease,
+    )
+
+
+def simulated_year(rng):
+    """The true scores, the true `expected[series, week]`, and an objective with noisy counts of them.
+
+    The truth meets the fit's constraints: its vaccine has the stated effectiveness, and its year nearly repeats.
+    """
+    objective = state_inputs().objective
+    drawn = likely_scores(1, rng, spread=0.3)
+    drawn[len(TWO_WAVES) - 1 :] += 0.6 * rng.standard_normal((len(PARAMETERS) - len(TWO_WAVES) + 1, 1))
+    truth, _ = minimise(lambda scores: objective.residuals(scores)[objective.data_rows :], drawn, drawn, 10)
+    expected = objective.simulate(truth)[0][..., 0]
+    counts = rng.poisson(expected * rng.gamma(NOISE**-2, NOISE**2, expected.shape)).astype(float)
+    counts[0] = counts[1] + counts[2]
+    return truth[:, 0], expected, replace(objective, counts=counts)
