@@ -31,9 +31,15 @@ class Comparison:
     ours: float
 
     @property
-    def last_digits(self) -> float:
-        """The difference, in units of the last digit printed."""
-        return abs(self.ours - float(self.printed)) * 10 ** len(self.printed.partition(".")[2])
+    def agrees(self) -> bool:
+        """To the last digit printed. plm prints ten, the last two of which rounding decides: there, to 1e-10."""
+        half_a_digit = 0.5 * 10 ** -len(self.printed.partition(".")[2])
+        return abs(self.ours - float(self.printed)) <= half_a_digit + 1e-10
+
+    @property
+    def is_plm_system_ar(self) -> bool:
+        """plm leaves the level equation's moments out of these tests' variance; xtabond2 and pydynpd do not."""
+        return "plm" in self.source and "system" in self.model and self.statistic.startswith("ar")
 
 
 def comparisons(folder: Path) -> Iterator[Comparison]:

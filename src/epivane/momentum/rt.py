@@ -45,7 +45,7 @@ def default_interval(pathogen: str, day: date) -> GenerationInterval | None:
     if pathogen == "covid" and day < _OMICRON:
         return GenerationInterval(5.2, 1.72, "Ganyani et al. 2020")
     return {
-        "covid": GenerationInterval(3.0, 1.5, "Park et al. 2023"),
+        "covid": GenerationInterval(2.9, 1.64, "Park et al. 2023"),
         "flu": GenerationInterval(3.6, 1.6, "Cowling et al. 2009"),
         "rsv": GenerationInterval(7.5, 2.1, "Vink et al. 2014"),
     }.get(pathogen)

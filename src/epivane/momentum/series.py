@@ -43,7 +43,7 @@ class Series(Panel):
         return self.dates[len(self.dates) % step + step - 1 :: step]
 
     def by_week(self, values: Array) -> Array:
-        """Weekly totals of counts and means of other signals. A week with four to six days is filled with their mean."""
+        """Weekly totals of counts and means of other signals. Four to six known days stand for their week."""
         if self.days == 7:
             return values
         days = values[:, values.shape[1] % 7 :].reshape(len(values), -1, 7)

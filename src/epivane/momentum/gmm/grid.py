@@ -85,7 +85,7 @@ def _column(frame: Any, name: str) -> pl.Series:
     if hasattr(column.dtype, "freq"):
         column = column.dt.to_timestamp()
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
-        return pl.Series(name, column.to_numpy())
+        return pl.Series(name, column.to_numpy("datetime64[us]" if column.dtype.kind == "M" else None))
     return pl.Series(name, column.astype(object).where(column.notna(), None).tolist(), strict=False)
 
 

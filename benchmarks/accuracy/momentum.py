@@ -1,0 +1,149 @@
+"""Momentum: Stata's and the paper's figures, the size of the test of persistence, and the labels' record."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from benchmarks.abdata import comparisons
+from benchmarks.epidemics import Simulator, carried_over, steady_growth
+from benchmarks.measure import Figure, data_dir
+from epivane.data.observations import Observations
+from epivane.momentum import default, paper
+from epivane.momentum.equation import Window
+from epivane.momentum.gmm.estimator import estimate
+from epivane.momentum.measure import measure_momentum
+from epivane.sources.reading import read
+
+RUNS, POWER_RUNS, PAPER_RUNS = 1000, 200, 200
+CHANGE = 0.1
+
+
+def figures() -> Iterator[Figure]:
+    yield from abdata_figures()
+    yield from paper_figures()
+    yield from label_figures()
+    yield from size_figures()
+
+
+def abdata_figures() -> Iterator[Figure]:
+    rows = list(comparisons(data_dir() / "panel"))
+    agreeing = sum(row.agrees for row in rows)
+    conventions = sum(row.is_plm_system_ar and not row.agrees for row in rows)
+    yield Figure(
+        "abdata: reference values matched",
+        f"{agreeing} of {len(rows)}",
+        f"{conventions} more are plm's AR tests of system models, which omit the level moments",
+        "all, or a documented convention",
+        agreeing + conventions == len(rows),
+    )
+
+
+def paper_figures() -> Iterator[Figure]:
+    folder = data_dir() / "panel"
+    result = measure_momentum(read(folder / "states_daily_4pm_et_2020-07-11.csv.gz"), preset="paper")
+    fit, printed = result.fit, pl.read_csv(folder / "oehmke2020_published.csv", infer_schema=False)
+    yield Figure("Paper: observations", fit.observations, "1040", "equal", fit.observations == 1040)
+    yield Figure("Paper: Sargan degrees of freedom", fit.sargan.df, "946", "equal", fit.sargan.df == 946)
+    yield Figure("Paper: Sargan", fit.sargan.value, "935.52", "within 2", abs(fit.sargan.value - 935.52) <= 2)
+    yield Figure("Paper: Wald", fit.wald.value, "1489.84", "within 1%", abs(fit.wald.value / 1489.84 - 1) <= 0.01)
+
+    slopes = {term: (value, error) for term, value, error in fit.table.select("term", "estimate", "std_error").rows()}
+    template = {(name, str(start)): parts for name, start, _, *parts in result.template.rows()}
+    distances, observed, totals = [], [], []
+    for _, quantity, period, value, _ in printed.rows():
+        name, _, scope = quantity.rpartition("_")
+        term = f"{quantity}_{period[:10]}" if period else quantity
+        if term in slopes and term != "constant":
+            distances.append(abs(slopes[term][0] - float(value)) / slopes[term][1])
+        elif name in ("cases", "tests"):
+            observed.append(round(template[name, period[:10]][scope == "national"]) == int(value))
+        elif name == "total":
+            totals.append(abs(template[name, period[:10]][scope == "national"] / float(value) - 1))
+    yield Figure("Paper: furthest of 9 slopes, in standard errors", max(distances), "", "0.15", max(distances) <= 0.15)
+    yield Figure("Paper: Table 2's observed values matched", sum(observed), "", "all 8", sum(observed) == 8)
+    yield Figure("Paper: furthest of Table 2's totals, %", 100 * max(totals), "", "2", max(totals) <= 0.02)
+
+
+def size_figures() -> Iterator[Figure]:
+    """The paper's specification, whose fit is forty times slower, is run on the two main cases and fewer times."""
+    for name, simulate in {"carried over": carried_over, "steady growth": steady_growth}.items():
+        rate = rejection_rate(default_fires, simulate, 0, RUNS)
+        beside = f"paper's specification {rejection_rate(paper_fires, simulate, 0, PAPER_RUNS):.1f}"
+        yield Figure(f"False alarms, %: {name}, daily", rate, beside, "3 to 8", 3 <= rate <= 8)
+        yield Figure(f"Power, %: {name}, daily", rejection_rate(default_fires, simulate, CHANGE, POWER_RUNS))
+        variants = {
+            "weekly": {"days": 7},
+            "4 weeks": {"weeks": 4},
+            "3 a day": {"typical": 3},
+            "10 places": {"places": 10},
+        }
+        for variant, settings in variants.items():
+            varied = partial(simulate, **settings)
+            rate = rejection_rate(default_fires, varied, 0, RUNS)
+            yield Figure(f"False alarms, %: {name}, {variant}", rate, "", "3 to 8", 3 <= rate <= 8)
+            yield Figure(f"Power, %: {name}, {variant}", rejection_rate(default_fires, varied, CHANGE, POWER_RUNS))
+
+
+def rejection_rate(fires, simulate: Simulator, change: float, runs: int) -> float:
+    rng = np.random.default_rng(2020)
+    return 100 * float(np.mean([fires(simulate(rng, change)) for _ in range(runs)]))
+
+
+def default_fires(window: Window) -> bool:
+    return _persistence_changed(estimate(default.default_model(window), default.METHOD))
+
+
+def paper_fires(window: Window) -> bool:
+    month = replace(window, dates=window.dates[-28:], values=window.values[-28:], tests=window.tests[-28:])
+    return _persistence_changed(estimate(paper.paper_model(month), paper.METHOD))
+
+
+def _persistence_changed(fit) -> bool:
+    return fit.test(*(term for term in fit.terms if term.startswith("lag") and "shift" in term)).p_value < 0.05
+
+
+def label_figures() -> Iterator[Figure]:
+    """The growth model was tuned on influenza of 2023-24 and on COVID-19 before May 2025."""
+    for pathogen, folder, held_out in (("covid", "hub", date(2025, 5, 1)), ("flu", "flu", date(2024, 7, 1))):
+        record = label_record(pathogen, folder)
+        later = pl.col("as_of") >= held_out
+        for name, rows in {"tuning": record.filter(~later), "held out": record.filter(later), "all": record}.items():
+            ours, rule = (_hits_and_false_alarms(rows, column) for column in ("growing", "higher"))
+            yield Figure(
+                f'"Growing", hits / false alarms, %: {pathogen}, {name} ({len(rows):,} place-weeks)',
+                "{:.1f} / {:.1f}".format(*ours),
+                "higher than last week {:.1f} / {:.1f}".format(*rule),
+                "" if name == "tuning" else "more hits and fewer false alarms",
+                None if name == "tuning" else ours[0] > rule[0] and ours[1] < rule[1],
+            )
+
+
+def label_record(pathogen: str, folder: str) -> pl.DataFrame:
+    """Each state's label in the last release of each week, and whether the next two weeks' final mean was higher."""
+    releases = _admissions(data_dir() / folder / "target-data" / "time-series.parquet", pathogen)
+    final = _admissions(data_dir() / folder / "auxiliary-data" / "final-truth.parquet", pathogen).as_of().frame
+    weeks = releases.frame.group_by("as_of").agg(pl.col("date").max(), weeks=pl.col("date").n_unique())
+    days = weeks.filter(pl.col("weeks") >= 2).group_by("date").agg(pl.col("as_of").max())["as_of"].sort()
+    frames = []
+    for day in days:
+        result = measure_momentum(releases, as_of=day, pathogen=pathogen)
+        higher = pl.col("reported") > pl.col("reported").shift().over("location")
+        rows = result.history.with_columns(higher=higher).filter(pl.col("date") == result.date)
+        frames.append(rows.with_columns(as_of=day, growing=pl.col("label").str.starts_with("growing")))
+    record = pl.concat(frames).filter(pl.col("location") != "US")
+    for ahead in (0, 1, 2):
+        later = final.select("location", pl.col("date") - timedelta(weeks=ahead), pl.col("value").alias(f"in_{ahead}"))
+        record = record.join(later, on=["location", "date"])
+    return record.with_columns(rose=pl.col("in_1") + pl.col("in_2") > 2 * pl.col("in_0")).drop_nulls(["rose", "higher"])
+
+
+def _admissions(path, pathogen: str) -> Observations:
+    return read(path).select(signal="admissions", pathogen=pathogen)
+
+
+def _hits_and_false_alarms(record: pl.DataFrame, column: str) -> tuple[float, float]:
+    return 100 * record.filter("rose")[column].mean(), 100 * record.filter(~pl.col("rose"))[column].mean()
