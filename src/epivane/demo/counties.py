@@ -83,7 +83,7 @@ def _standard(values: Values) -> Values:
 
 
 def _describe(epidemic: Epidemic, rng: np.random.Generator) -> pl.DataFrame:
-    """Each state's people, spread around one invented metropolis; larger counties are more urban, younger and richer."""
+    """Each state's people, spread around one invented metropolis; large counties are more urban, young and rich."""
     text = files("epivane.data").joinpath("counties.csv").read_bytes()
     counties = pl.read_csv(text, schema_overrides={"location": pl.String})
     counties = counties.with_columns(state=pl.col("location").str.head(2)).filter(

@@ -69,7 +69,7 @@ def assess_risk(
 
 
 def county_table(observations: Observations, scored: ScoredPlaces, *, paper: bool) -> tuple[pl.DataFrame, list[str]]:
-    """Scores beside covariates, and the counties that have a population but no score. The paper gives those the mean."""
+    """Scores beside covariates, and the counties with a population but no score, to which the paper gives the mean."""
     described = describe_counties(observations)
     is_county = pl.col("location").str.contains(r"^\d{5}$") & (scored.history.location_type == "county")
     unscored = described.filter(is_county).join(scored.table, on="location", how="anti").select("location")

@@ -1,4 +1,4 @@
-"""Probabilistic finite-state automata (PFSA), as in Huang and Chattopadhyay (2021), doi:10.1371/journal.pcbi.1009363."""
+"""Probabilistic finite-state automata (PFSA) of Huang and Chattopadhyay (2021), doi:10.1371/journal.pcbi.1009363."""
 
 from dataclasses import dataclass
 

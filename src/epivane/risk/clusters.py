@@ -57,9 +57,11 @@ def _grid_cells(losses: NDArray[np.float64], most: int) -> tuple[NDArray[np.floa
     """The mean and the number of places in each cell of the finest grid that fills at most `most` cells."""
     width = np.ptp(losses, axis=0).max() / 512
     while True:
-        _, cell, sizes = np.unique(losses // width, axis=0, return_inverse=True, return_counts=True)
+        corners = ((losses - losses.min(axis=0)) // width).astype(np.int64)
+        numbers = np.ravel_multi_index(tuple(corners.T), corners.max(axis=0) + 1)
+        _, cell, sizes = np.unique(numbers, return_inverse=True, return_counts=True)
         if len(sizes) <= most:
-            sums = np.column_stack([np.bincount(cell.ravel(), column) for column in losses.T])
+            sums = np.column_stack([np.bincount(cell, column) for column in losses.T])
             return sums / sizes[:, None], sizes.astype(float)
         width *= 1.1
 

@@ -26,7 +26,7 @@ def not_falling(counts: NDArray[np.float64]) -> NDArray[np.int8]:
 
 
 def rising(counts: NDArray[np.float64]) -> NDArray[np.int8]:
-    """1 where a week is above the week before. The paper scores these symbols; most changes are ties, so they differ."""
+    """1 where a week is above the week before. The paper scores these symbols. Most changes are ties, which give 0."""
     change = np.diff(counts)
     return np.where(np.isnan(change), np.int8(MISSING), change > 0)
 

@@ -8,7 +8,7 @@ import polars as pl
 from epivane.data.errors import MissingData, listed
 from epivane.data.observations import Observations
 from epivane.risk.outcomes import Outcome, OutcomeSeries
-from epivane.risk.references import COVARIATE_LABELS, explain_codes, reporting_areas
+from epivane.risk.references import COVARIATE_LABELS, explain_codes, never_reporting, reporting_areas
 from epivane.risk.regression import (
     COEFFICIENTS,
     AddedValue,
@@ -88,7 +88,7 @@ def explain(observations: Observations, counties: pl.DataFrame, series: OutcomeS
 def _complete_rows(
     counties: pl.DataFrame, series: OutcomeSeries, *, paper: bool
 ) -> tuple[pl.DataFrame, list[str], list[str]]:
-    """The counties that have everything that the model needs, its terms, and a note for each kind of county left out."""
+    """The counties that have everything that the model needs, its terms, and notes on the counties left out."""
     notes = []
     rows = counties.join(series.totals, on="location", how="full", coalesce=True).sort("location")
     rows = rows.filter(pl.col("unit").is_not_null() | pl.col("observed").is_not_null())
@@ -106,9 +106,9 @@ def _complete_rows(
     terms = usable_terms(rows, paper=paper)
     keep(pl.all_horizontal(pl.col("unit", *terms).is_not_null()), "a covariate missing")
     if not paper:
-        # A county of this size would have had twenty events at the overall rate, so someone else reports for it.
-        expected = pl.col("population") * pl.col("observed").sum() / pl.col("population").sum()
-        silent = (pl.col("observed") == 0) & ((expected > 20) | (series.signal == "ed_visits"))
+        people = rows["population"].to_numpy()
+        events = rows["observed"].to_numpy() * (people if series.signal == "ed_visits" else 1)
+        silent = pl.lit(pl.Series(never_reporting(events, people)))
         keep(~silent, f"only zeros for {series.signal}, which marks a county that never reports")
     if absent := [term for term in COVARIATE_LABELS if term not in terms]:
         notes.append(f"The regression has no {listed(absent, 7)}: no imported table gives these covariates.")

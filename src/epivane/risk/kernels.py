@@ -1,4 +1,4 @@
-"""Compiled loops behind the automata and divergences. They release the interpreter's lock, so threads share the rows."""
+"""Compiled loops behind the automata and divergences. They release the interpreter's lock, so threads can run them."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -40,13 +40,14 @@ def surprise(
     A negative symbol is missing, and every symbol's branch is followed, which sums it out.
     """
     states, alphabet = probabilities.shape
-    belief, following = np.empty((states, LANES)), np.empty((states, LANES))
-    matches, chance, product = np.zeros((alphabet, LANES)), np.empty(LANES), np.empty(LANES)
-    current = np.zeros(LANES, np.int8)
+    lanes = min(LANES, len(symbols))
+    belief, following = np.empty((states, lanes)), np.empty((states, lanes))
+    matches, chance, product = np.empty((alphabet, lanes)), np.empty(lanes), np.empty(lanes)
+    current = np.zeros(lanes, np.int8)
     length = symbols.shape[1]
-    for first in range(0, len(symbols), LANES):
-        used = min(LANES, len(symbols) - first)
-        for lane in range(LANES):
+    for first in range(0, len(symbols), lanes):
+        used = min(lanes, len(symbols) - first)
+        for lane in range(lanes):
             product[lane] = 1.0
             for state in range(states):
                 belief[state, lane] = start[state]
@@ -55,25 +56,25 @@ def surprise(
             for lane in range(used):
                 current[lane] = symbols[first + lane, step]
             for symbol in range(alphabet):
-                for lane in range(LANES):
+                for lane in range(lanes):
                     matches[symbol, lane] = 1.0 if (current[lane] == symbol) | (current[lane] < 0) else 0.0
             for state in range(states):
                 for symbol in range(alphabet):
                     emit, into = probabilities[state, symbol], following[transitions[state, symbol]]
                     source, match = belief[state], matches[symbol]
-                    for lane in range(len(into)):
+                    for lane in range(lanes):
                         into[lane] += source[lane] * match[lane] * emit
-            for lane in range(len(chance)):
+            for lane in range(lanes):
                 chance[lane] = 0.0
             for state in range(states):
-                for lane in range(len(chance)):
+                for lane in range(lanes):
                     chance[lane] += following[state, lane]
-            for lane in range(len(chance)):
+            for lane in range(lanes):
                 product[lane] *= chance[lane]
                 # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
                 chance[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
             for state in range(states):
-                for lane in range(len(chance)):
+                for lane in range(lanes):
                     belief[state, lane] = (following[state, lane] + floor) * chance[lane]
                     following[state, lane] = 0.0
             if (step + 1) % _STEPS_PER_LOGARITHM == 0 or step + 1 == length:

@@ -69,7 +69,9 @@ def fit_poisson(design: Array, counts: Array, offset: Array | float = 0.0) -> Po
     for _ in range(_MOST_STEPS):
         step = np.linalg.lstsq(_information(design, fitted), (counts - fitted) @ design, rcond=1e-14)[0]
         if np.abs(step).max() < 1e-8:
-            return PoissonFit(design, counts, coefficients, fitted, converged=bool(counts.any()))
+            # Where a term separates the zeros from the rest, the steps also end, with those means at nothing.
+            finite = counts.any() and fitted.min() > 1e-15 * fitted.max()
+            return PoissonFit(design, counts, coefficients, fitted, converged=bool(finite))
         tolerated = deviance(counts, fitted) + 1e-9 * (counts.sum() + 1)
         while deviance(counts, fitted := means(coefficients + step)) > tolerated:
             step /= 2

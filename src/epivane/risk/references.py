@@ -59,6 +59,11 @@ def reporting_areas(observations: Observations, locations: Sequence[str], values
     ]
 
 
+def never_reporting(totals: NDArray[np.float64], population: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Places with no event where the overall rate would give twenty, such as those that a health district reports for."""
+    return np.asarray((totals == 0) & (population * totals.sum() > 20 * population.sum()))
+
+
 def explain_codes(codes: Sequence[str]) -> str:
     """A sentence, with its leading space, on codes that fail to match because a state redrew its counties."""
     if regions := [code for code in codes if len(code) == 5 and "09110" <= code <= "09190"]:

@@ -32,7 +32,7 @@ def score_histories(counts: NDArray[np.float64], seed: int = 0) -> UnitScores:
 
 
 def unit_score(counts: NDArray[np.float64], high_risk: Automaton) -> NDArray[np.float64]:
-    """UnIT = H(f) - L(rises | G), where f is the share of weeks that rose and H is binary entropy. Higher is riskier."""
+    """UnIT = H(f) - L(rises | G), for the share f of weeks that rose and binary entropy H. Higher is riskier."""
     from scipy.special import entr
 
     symbols = rising(counts)

@@ -44,7 +44,7 @@ def _read_paper_covariates(table: Table) -> Rows:
 
 
 def _is_own_covariates(table: Table) -> bool:
-    described = any(table.has(name) for name in COVARIATE_LABELS)
+    described = any(table.has(name) for name in COVARIATE_LABELS if name != "income")
     return described and bool(table.find(*_PLACE)) and not table.find("date", "week", "week_end")
 
 

@@ -10,27 +10,44 @@ import numpy as np
 import polars as pl
 
 from epivane.data.errors import listed, warn
+from epivane.data.pathogens import pathogen_name
 from epivane.risk.history import PUBLISHED_SOURCE
 from epivane.sources.layout import Layout, Rows
+from epivane.sources.names import base_name, pathogens_in
+from epivane.sources.own.layout import OWN_TABLE
 from epivane.sources.tables.table import Table
 
 _FIRST_WEEK, _LAST_WEEK = date(2003, 1, 1), date(2012, 1, 4)
 
 
-def _recognise(table: Table) -> bool:
-    """By its weeks, which are Wednesdays from 2003. Any other wide table is a user's own."""
-    if not table.has("fips") or table.options.columns:
+def _weeks(table: Table) -> list[date]:
+    """The dates of a table that has a county code and a column for each week; none for any other table."""
+    weeks = sorted(table.date_columns().values()) if table.has("fips") and not table.options.columns else []
+    return weeks if all((later - week).days == 7 for week, later in pairwise(weeks)) else []
+
+
+def _is_published(table: Table) -> bool:
+    weeks = _weeks(table)
+    return bool(weeks) and weeks[0] == _FIRST_WEEK and weeks[-1] <= _LAST_WEEK
+
+
+def _is_in_its_likeness(table: Table) -> bool:
+    """A user's influenza table of the same shape, in which nothing names the signal."""
+    if len(_weeks(table)) < 2 or table.options.signal:
         return False
-    weeks = sorted(table.date_columns().values())
-    if not weeks or any((later - week).days != 7 for week, later in pairwise(weeks)):
-        return False
-    return table.has("label_4") or (weeks[0] == _FIRST_WEEK and weeks[-1] <= _LAST_WEEK)
+    named = [pathogen_name(table.options.pathogen)] if table.options.pathogen else pathogens_in(base_name(table.name))
+    return table.has("label_4") or (named == ["flu"] and not OWN_TABLE.recognise(table))
+
+
+def _read_own(table: Table) -> Rows:
+    warn(f"{table.name}: the values were taken as new influenza cases. If not, import the file with --signal.")
+    return _read(table)
 
 
 def _read(table: Table) -> Rows:
     weeks = table.date_columns()
     if unused := [column for column in table.columns if column not in weeks and column != table.find("fips")]:
-        warn(f"{table.name}: {listed(unused)} is not a week, and was not read. Epivane computes its own clusters.")
+        warn(f"{table.name}: {listed(unused)} is not a week, and was not read.")
     codes = table.places("fips", kind="county")["location"]
     long = table.unpivot(weeks)
     week, row = np.divmod(np.arange(len(long)), len(table))
@@ -46,4 +63,7 @@ def _read(table: Table) -> Rows:
     return Rows(rows.with_columns(signal=pl.lit("cases"), location_type=pl.lit("county"), days=7))
 
 
-LAYOUTS = (Layout("county influenza history", _recognise, _read, source=PUBLISHED_SOURCE, pathogen="flu", ended=True),)
+LAYOUTS = (
+    Layout("UnIT influenza history", _is_published, _read, source=PUBLISHED_SOURCE, pathogen="flu", ended=True),
+    Layout("county influenza history", _is_in_its_likeness, _read_own, pathogen="flu", own=True),
+)

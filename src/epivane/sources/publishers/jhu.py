@@ -18,6 +18,7 @@ from epivane.data.places import location_type
 from epivane.data.references import POPULATION
 from epivane.risk.references import ACCUMULATED, OPENING_TOTALS
 from epivane.sources.layout import Layout, Rows
+from epivane.sources.names import base_name
 from epivane.sources.tables.table import Table
 
 APPORTIONED = "apportioned"
@@ -46,7 +47,8 @@ def _is_wide(table: Table) -> bool:
 def _read_wide(table: Table) -> Rows:
     table = _in_the_us(table)
     # Only the file of deaths has populations.
-    is_deaths = "death" in table.name.lower() or (table.has("Population") and "confirmed" not in table.name.lower())
+    name = base_name(table.name).lower()
+    is_deaths = "death" in name or (table.has("Population") and "confirmed" not in name)
     signal, places, days = "deaths" if is_deaths else "cases", _places(table), table.date_columns()
     long = table.unpivot(days)
     totals = pl.concat([places] * len(days)).with_columns(
@@ -90,7 +92,7 @@ def _report_dates(table: Table) -> pl.Series | pl.Expr:
     if table.has("date"):
         return table.dates("date")
     # A report is named for its day; Last_Update is the next morning's, and is stale for places that stopped reporting.
-    if named := re.search(r"(\d\d)-(\d\d)-(20\d\d)[^/\\]*$", table.name):
+    if named := re.search(r"(\d\d)-(\d\d)-(20\d\d)", base_name(table.name)):
         month, day, year = map(int, named.groups())
         try:
             return pl.lit(date(year, month, day))

@@ -1,0 +1,154 @@
+"""What the county model knows of each county in each week. Nothing here looks at a later week."""
+
+from __future__ import annotations
+
+from calendar import MONDAY, THURSDAY
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epivane.forecast.models.county_pools import Pools
+from epivane.forecast.task import Array
+
+Pool = Callable[[Array], Array]
+
+_LEVEL_WEIGHTS = (0.55, 0.3, 0.15)
+_SMALL_COUNT = 30
+"""At this level, counting noise and other variation are of about one size."""
+_USUAL_WEEKS = 10
+_LARGEST_JUMP = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Arrays by county and week: the `level` that forecasts are relative to, and inputs along a third axis.
+
+    `local` inputs explain the change, `national` ones (by week alone) the change that all counties share, and
+    `unrest` the size of the errors.
+    """
+
+    level: Array
+    local: NDArray[np.float32]
+    national: Array
+    unrest: NDArray[np.float32]
+
+    def smallness(self) -> Array:
+        """From 1 for a county with no counts to 0 for one with many."""
+        return _SMALL_COUNT / (_SMALL_COUNT + self.level)
+
+
+def describe(
+    reported: Array, population: Array, pools: Pools, leading: Array | None = None, *, shares: bool = False
+) -> Features:
+    """Inputs from the weekly counts, with NaN where missing, and from a `leading` signal such as cases for deaths.
+
+    A `population` of 0 is unknown. `shares` says that the counts are out of the same number everywhere.
+    """
+    counts = without_glitches(reported)
+    level = _smooth(counts)
+    log = np.log1p(counts)
+    glitch = np.log1p(np.where(np.isnan(reported), counts, reported.clip(0))) - log
+    newest, state, nation = log - np.log(level), _growth(counts, pools.state), _growth(counts, pools.nation)
+    local = [
+        *(lagged(log, lag) - np.log(level) for lag in range(6)),
+        # Small changes persist, while large ones are more often accidents of reporting.
+        *(newest.clip(-0.2, 0.2), newest.clip(max=0), state.clip(-0.2, 0.2)),
+        *_lags(glitch.clip(-3, 3), 2),
+        *_lags(state, 3),
+        *_lags(_growth(counts, pools.neighbors), 2),
+        *_lags(_growth(counts, pools.area), 3),
+        *_standing(counts, level, np.ones_like(population) if shares else population, pools),
+        *(() if leading is None else _lead(counts, level, without_glitches(leading), pools)),
+    ]
+    surprise = np.abs(np.diff(log + glitch, n=2, prepend=log[:, [0, 0]])).clip(max=2)
+    state_surprise = np.abs(state - lagged(state, 1))
+    unrest = [
+        *(np.log(0.05 + _sum(series, weeks) / weeks) for series in (surprise, state_surprise) for weeks in (3, 12)),
+        np.abs(newest).clip(max=1),
+        np.abs(glitch).clip(max=1),
+        np.log(level),
+        np.broadcast_to(_log_size(population)[:, None], level.shape),
+    ]
+    return Features(level, _stack(local), np.column_stack([week[0] for week in _lags(nation, 2)]), _stack(unrest))
+
+
+def without_glitches(reported: Array) -> Array:
+    """Counts with backlogs capped, and with missing, negative and skipped weeks filled in from the week before."""
+    counts, known = np.nan_to_num(reported).clip(0), np.isfinite(reported)
+    for week in range(1, counts.shape[1]):
+        now, before = counts[:, week], counts[:, week - 1]
+        usual = np.maximum(before, counts[:, max(week - 3, 0) : week].mean(axis=1))
+        skipped = (reported[:, week] < 0) | ((now == 0) & (usual > 15) & (reported[:, week - 1] > 0))
+        # A jump that most counties share is a wave, not a backlog.
+        sizeable = known[:, week] & (before >= 10)
+        wave = max(1.0, float(np.median(now[sizeable] / before[sizeable]))) if sizeable.sum() >= 5 else 1.0
+        started = known[:, :week].any(axis=1) & (week >= 3)
+        capped = np.where(started, np.minimum(now, _LARGEST_JUMP * wave * usual + 10), now)
+        counts[:, week] = np.where(skipped, 0.8 * before, np.where(known[:, week], capped, before))
+    return counts
+
+
+def holiday_weeks(saturdays: Sequence[date]) -> Array:
+    """1 for a week with one of the six holidays that close most offices, and so delay tests and reports."""
+
+    def is_holiday(day: date) -> bool:
+        return (
+            (day.month, day.day) in ((1, 1), (7, 4), (12, 25))
+            or (day.weekday() == MONDAY and ((day.month == 5 and day.day >= 25) or (day.month == 9 and day.day <= 7)))
+            or (day.weekday() == THURSDAY and day.month == 11 and 22 <= day.day <= 28)
+        )
+
+    return np.array([any(is_holiday(end - timedelta(back)) for back in range(7)) for end in saturdays], dtype=float)
+
+
+def lagged(values: Array, weeks: int) -> Array:
+    """The value that many weeks earlier; the first week stands in for those before it."""
+    return values[:, (np.arange(values.shape[1]) - weeks).clip(0)]
+
+
+def _lags(values: Array, count: int) -> list[Array]:
+    return [lagged(values, lag) for lag in range(count)]
+
+
+def _sum(values: Array, weeks: int) -> Array:
+    return np.asarray(sum(_lags(values, weeks)))
+
+
+def _smooth(counts: Array) -> Array:
+    return np.asarray(1 + sum(weight * lagged(counts, lag) for lag, weight in enumerate(_LEVEL_WEIGHTS)))
+
+
+def _growth(counts: Array, pool: Pool) -> Array:
+    """A pool's mean weekly log growth. Square-root weights keep its largest county's backlog from passing for a trend."""
+    before = lagged(counts, 1)
+    weight = np.sqrt((counts + before) / 2)
+    return np.asarray(pool(weight * np.log((counts + 1) / (before + 1)).clip(-1.2, 1.2)) / (pool(weight) + 3))
+
+
+def _standing(counts: Array, level: Array, population: Array, pools: Pools) -> Iterator[Array]:
+    """A county's share of each pool's counts, against its share of the people and its usual share: both pull it back."""
+    usual, people = _sum(counts, _USUAL_WEEKS) + _USUAL_WEEKS, population[:, None]
+    for pool in (pools.state, lambda values: pools.neighbors(values) + values, pools.nation):
+        expected = people * pool(level * (people > 0)) / np.maximum(pool(people), 1)
+        yield np.log(level / np.where(people > 0, expected, level)).clip(-2.5, 2.5)
+        yield np.log(level / pool(level) * pool(usual) / usual).clip(-2.5, 2.5)
+
+
+def _lead(counts: Array, level: Array, leading: Array, pools: Pools) -> Iterator[Array]:
+    """The counts that each recent week of the leading signal implies, at the state's and the nation's recent ratios."""
+    for pool in (pools.state, pools.nation):
+        ratio = (pool(_sum(counts, 6)) + 1) / (pool(_sum(lagged(leading, 2), 6)) + 50)
+        yield from (np.log((1 + ratio * week) / level).clip(-2.5, 2.5) for week in _lags(leading, 4))
+
+
+def _log_size(population: Array) -> Array:
+    """Log population less its mean, and 0 where unknown."""
+    known, log = population > 0, np.log(np.maximum(population, 1))
+    return np.where(known, log - log.sum() / max(known.sum(), 1), 0)
+
+
+def _stack(inputs: list[Array]) -> NDArray[np.float32]:
+    return np.stack(inputs, axis=-1, dtype=np.float32)

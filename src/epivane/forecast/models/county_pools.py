@@ -1,0 +1,46 @@
+"""The groups of counties that lend each other evidence: neighbours, the wider area, the state and the nation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from epivane.forecast.task import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Pools:
+    """Sums over each row's groups. All matrices are sparse, so memory grows with the number of borders."""
+
+    borders: sparse.csr_array
+    states: sparse.csr_array
+
+    @classmethod
+    def of(cls, locations: Sequence[str], rows: Sequence[int], adjacency: pl.DataFrame | None) -> Pools:
+        """`rows` gives each location's row; several counties share one where they share a health service area."""
+        row_of, count = dict(zip(locations, rows, strict=True)), max(rows) + 1
+        pairs = [] if adjacency is None else adjacency.select("location", "neighbor").rows()
+        links = {(row_of[one], row_of[other]) for one, other in pairs if one in row_of and other in row_of}
+        ends = np.array(sorted(link for link in links if link[0] != link[1]), dtype=np.int64).reshape(-1, 2)
+        borders = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
+        state_of = {row: place[:2] for place, row in row_of.items()}
+        state = np.unique([state_of[row] for row in range(count)], return_inverse=True)[1]
+        return cls(borders, sparse.csr_array((np.ones(count), (state, np.arange(count)))))
+
+    def neighbors(self, values: Array) -> Array:
+        return np.asarray(self.borders @ values)
+
+    def area(self, values: Array) -> Array:
+        """Neighbours' sums, averaged over neighbours twice: counties up to three borders away, the nearest most."""
+        count = np.maximum(self.borders.sum(axis=1), 1)[:, None]
+        return self.neighbors(self.neighbors(self.neighbors(values)) / count) / count
+
+    def state(self, values: Array) -> Array:
+        return np.asarray(self.states.T @ (self.states @ values))
+
+    def nation(self, values: Array) -> Array:
+        return np.broadcast_to(values.sum(axis=0), values.shape)
