@@ -13,9 +13,7 @@ if TYPE_CHECKING:
     from epivane.data.observations import Observations
     from epivane.forecast.task import Model
 
-MODEL_HELP = (
-    "default, baseline, wastewater, panel, unit, county, FILE.py:FUNCTION, or an ensemble such as default+baseline."
-)
+MODEL_HELP = "default, boosted, baseline, wastewater, panel, unit, county or FILE.py:FUNCTION; A+B is an ensemble."
 SIGNAL_HELP = "What to forecast: admissions (the default), ed_visits, cases, deaths or another signal."
 Level = Annotated[
     str, choice_option("--level", ("state", "county"), "States, the nation and your own places, or counties.")
@@ -91,6 +89,6 @@ def load_for(
 
     read = signals_read(models)
     if read is None or data.open_store() is None:
-        return data.load(every_release=every_release)
+        return data.load(every_release=every_release, typed_signal=signals[0] if len(signals) == 1 else None)
     types = None if level == "county" else [name for name in LOCATION_TYPES if name != "county"]
     return data.load(signal=[*USUAL_SIGNALS, *signals, *read], location_type=types, every_release=every_release)

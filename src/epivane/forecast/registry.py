@@ -15,6 +15,7 @@ from epivane.forecast.task import Forecaster, Model, Prediction, Task
 
 MODELS: dict[str, tuple[str, tuple[str, ...]]] = {
     "default": ("epivane.forecast.models.default", ("admissions", "ed_visits", "reporting_share")),
+    "boosted": ("epivane.forecast.models.boosted", ("admissions", "ed_visits", "reporting_share")),
     "baseline": ("epivane.forecast.models.baseline", ()),
     "wastewater": ("epivane.forecast.models.wastewater", ("wastewater_level", "wastewater_concentration")),
     "panel": ("epivane.forecast.models.panel", ("tests",)),

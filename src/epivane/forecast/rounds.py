@@ -17,7 +17,6 @@ HUB_DEADLINE = timedelta(days=3)
 """The hubs close on the Wednesday before the reference date."""
 
 _LAPSED = timedelta(weeks=8)
-_SERIES = SERIES[:-1]
 
 
 @dataclass(frozen=True, order=True)
@@ -65,23 +64,21 @@ class Archive:
         if not self.hindsight:
             return known
         is_current = pl.col("as_of").is_between(round_.as_of - _LAPSED, round_.as_of).any()
-        unreleased = self._releases.group_by(_SERIES).agg(
-            current=is_current, later=pl.col("as_of").max() > round_.as_of
-        )
-        unreleased = unreleased.filter(~pl.col("current"), "later").select(_SERIES)
+        unreleased = self._releases.group_by(SERIES).agg(current=is_current, later=pl.col("as_of").max() > round_.as_of)
+        unreleased = unreleased.filter(~pl.col("current"), "later").select(SERIES)
         if unreleased.is_empty():
             return known
         stand_ins = (
             self._latest.filter(pl.col("date") <= min(round_.reference_date - WEEK, round_.as_of))
-            .join(unreleased, on=_SERIES, how="semi", maintain_order="left")
+            .join(unreleased, on=SERIES, how="semi", maintain_order="left")
             .with_columns(add_flag(HINDSIGHT), as_of=pl.lit(round_.as_of))
         )
-        released = known.frame.join(unreleased, on=_SERIES, how="anti", maintain_order="left")
+        released = known.frame.join(unreleased, on=SERIES, how="anti", maintain_order="left")
         return replace(known, frame=pl.concat([released, stand_ins]))
 
     @cached_property
     def _releases(self) -> pl.DataFrame:
-        return self.observations.frame.select(*_SERIES, "as_of").unique()
+        return self.observations.frame.select(*SERIES, "as_of").unique()
 
     @cached_property
     def _latest(self) -> pl.DataFrame:
