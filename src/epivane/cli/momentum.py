@@ -43,7 +43,7 @@ def command(
     from epivane.momentum.series import SIGNALS
 
     signals = [require_choice("signal", signal, SIGNALS)] if signal else SIGNALS
-    observations = data.load(signal={*signals, "cases", "tests", "deaths"})
+    observations = data.load(signal={*signals, "cases", "tests", "deaths"}, typed_signal=signal)
     momentum = measure_momentum(
         observations,
         pathogen=data.virus(observations),

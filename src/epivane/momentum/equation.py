@@ -8,7 +8,7 @@ import polars as pl
 
 from epivane.momentum.gmm.hypotheses import Statistic
 from epivane.momentum.gmm.model import Array
-from epivane.momentum.gmm.result import GmmFit
+from epivane.momentum.gmm.result import EXACT_FIT, GmmFit
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def diagnostics_table(window: Window, fit: GmmFit) -> pl.DataFrame:
         "p_value": pl.Float64,
         "distribution": pl.String,
     }
-    return pl.DataFrame([*rows, *made], schema=schema, orient="row")
+    return pl.DataFrame([*rows, *made], schema=schema, orient="row").fill_nan(None)
 
 
 def template_table(window: Window, fit: GmmFit, parts: dict[int, tuple[float, float]]) -> pl.DataFrame:
@@ -119,6 +119,8 @@ def fit_notes(fit: GmmFit) -> list[str]:
             f"Left out as collinear with other terms or with the place effects: {', '.join(fit.dropped)}. "
             "To estimate them, use a longer window (--from) or data in which they vary."
         )
-    if fit.ar2 is None:
+    if fit.exact:
+        notes.append(EXACT_FIT)
+    elif fit.ar2 is None:
         notes.append("The window has too few periods for the AR(2) test. An earlier --from would supply them.")
     return notes

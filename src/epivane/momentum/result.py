@@ -74,10 +74,11 @@ class Momentum(Result):
         text = f"{pathogen_label(self.pathogen)} {self.signal} to {self.date}; speed is {self.unit}."
         if self.model is None:
             return text
-        tests = self.diagnostics.filter(pl.col("statistic").is_in(["persistence_changed", "wald", "sargan"]))
+        main = ["persistence_changed", "wald", "hansen" if self.fit.hansen else "sargan"]
+        tests = self.diagnostics.filter(pl.col("statistic").is_in(main))
         results = (
             f"{name.replace('_', ' ').capitalize()}: {distribution} = {value:.2f}, p = {p_value:.3f}."
-            for name, value, _, p_value, distribution in tests.iter_rows()
+            for name, value, _, p_value, distribution in tests.drop_nulls().iter_rows()
         )
         return f"{text}\nPanel model: n = {self.fit.observations} in {self.fit.places} places. {' '.join(results)}"
 

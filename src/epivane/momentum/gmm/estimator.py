@@ -5,7 +5,7 @@ import numpy as np
 from epivane.data.errors import InputError
 from epivane.momentum.gmm.algebra import independent_rows, inverse_root, inverse_root_within
 from epivane.momentum.gmm.autocorrelation import autocorrelation_tests
-from epivane.momentum.gmm.equations import Equations, build_equations
+from epivane.momentum.gmm.equations import CONSTANT, Equations, build_equations
 from epivane.momentum.gmm.hypotheses import chi_square
 from epivane.momentum.gmm.instruments import build_instruments, count_lagged
 from epivane.momentum.gmm.model import Array, Method, Model
@@ -68,6 +68,7 @@ def estimate(model: Model, method: Method) -> GmmFit:
         instruments=root.shape[1],
         instrument_list=_describe_instruments(model, method),
         dropped=equations.dropped,
+        exact=bool(np.abs(first.residuals).max() <= 1e-9 * np.abs(equations.outcome).max()),
         sargan=chi_square(first.criterion / variance, restrictions) if restrictions and variance else None,
         hansen=chi_square(second.criterion, restrictions) if restrictions and second else None,
         hansen_first_step=(
@@ -115,7 +116,7 @@ def _check_size(model: Model, sample: Sample) -> None:
 
 def _check_identified(equations: Equations, sample: Sample, projected: Array) -> None:
     terms = equations.terms
-    if not terms:
+    if not set(terms) - {CONSTANT}:
         raise InputError(
             f"No term changes over time within a place: {', '.join(equations.dropped)}. Add one that does."
         )

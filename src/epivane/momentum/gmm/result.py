@@ -13,6 +13,8 @@ from epivane.momentum.gmm.hypotheses import Statistic, two_sided, wald
 from epivane.momentum.gmm.model import Array, Method
 from epivane.momentum.gmm.notation import linear_combination
 
+EXACT_FIT = "The model fits these data exactly, so its standard errors and tests mean nothing."
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GmmFit:
@@ -34,6 +36,7 @@ class GmmFit:
     instruments: int
     instrument_list: tuple[str, ...]
     dropped: tuple[str, ...]
+    exact: bool
     sargan: Statistic | None
     hansen: Statistic | None
     hansen_first_step: Statistic | None
@@ -65,7 +68,9 @@ class GmmFit:
                 f"{self.instruments:,} instruments outnumber the {self.places:,} places. The estimates lean towards "
                 "fixed effects, and the Sargan and Hansen tests lose their power. Collapse them or limit their lags."
             )
-        if self.ar2 is None:
+        if self.exact:
+            notes.append(EXACT_FIT)
+        elif self.ar2 is None:
             notes.append("The AR(2) test could not be made. It needs five complete periods in a row: add periods.")
         return tuple(notes)
 
@@ -117,7 +122,7 @@ class GmmFit:
         rows = [
             f"{term:>{width}} |{estimate:>13.6g}{error:>13.6g}{estimate / error if error else np.nan:>9.2f}"
             f"{p_value:>8.3f}{lower:>14.6g}{upper:>13.6g}"
-            for term, estimate, error, p_value, lower, upper in self.table.iter_rows()
+            for term, estimate, error, p_value, lower, upper in self.table.fill_null(np.nan).iter_rows()
         ]
         return [f"{self.outcome:>{width}} |{heads}", rule, *rows, rule]
 
@@ -146,4 +151,4 @@ def coefficient_table(terms: Sequence[str], estimates: Array, covariance: Array,
             "estimate_lower95": estimates - multiple * errors,
             "estimate_upper95": estimates + multiple * errors,
         }
-    )
+    ).fill_nan(None)
