@@ -39,6 +39,7 @@ def demo():
 def own_store(tmp_path, monkeypatch):
     """No test touches the user's store or settings."""
     monkeypatch.setenv("EPIVANE_STORE", str(tmp_path / "default-store"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.delenv("EPIVANE_SETTINGS", raising=False)
 
 

@@ -1,7 +1,7 @@
 """Tables go to a file or to standard output; warnings and progress go to standard error."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,12 +19,16 @@ def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def say_notes(notes: Iterable[str]) -> None:
+    for note in dict.fromkeys(notes):
+        say(f"Warning: {note}")
+
+
 def show(
     result: "Result", output: Path | None, table: "pl.DataFrame | None" = None, *, brief: "pl.DataFrame | None" = None
 ) -> None:
     """Print a result's notes, then write its main table, or `table`. A terminal gets `brief` if there is one."""
-    for note in result.notes:
-        say(f"Note: {note}")
+    say_notes(result.notes)
     write(result.table if table is None else table, output, simulated=result.simulated, brief=brief)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from epivane.cli.options import OutputFile, StoreFolder, choice_option
-from epivane.cli.output import say, show
+from epivane.cli.output import say, write
 
 
 def command(
@@ -21,10 +21,12 @@ def command(
 
     status = Store(store).status()
     if table == "imports":
-        show(status, output, status.imports)
+        write(status.imports, output, simulated=status.simulated)
     else:
         first = ("source", "signal", "pathogen", "location_type", "last_date", "age_days", "releases", "places")
-        show(status, output, brief=status.table.select(first))
+        write(status.table, output, simulated=status.simulated, brief=status.table.select(first))
+    for note in status.notes:
+        say(note)
     for message in status.damaged:
         say(f"Error: {message}")
     if status.damaged:

@@ -99,6 +99,12 @@ def county_names() -> dict[str, str]:
     return {row[0]: row[1] for row in _rows("counties.csv")}
 
 
+@cache
+def county_centres() -> dict[str, tuple[float, float]]:
+    """Counties' longitudes and latitudes, by FIPS code."""
+    return {row[0]: (float(row[2]), float(row[3])) for row in _rows("counties.csv")}
+
+
 def states_in(location: str) -> tuple[str, ...]:
     """The FIPS codes of the states that make up the nation or a region."""
     return tuple(fips for fips in FIFTY_STATES_AND_DC if location in (NATION, STATES[fips].region))

@@ -1,0 +1,43 @@
+# The public API. Each name is imported on first use; everything that is not listed here is private.
+from .data.errors import EpivaneError as EpivaneError
+from .data.errors import EpivaneWarning as EpivaneWarning
+from .data.forecasts import QUANTILE_LEVELS as QUANTILE_LEVELS
+from .data.observations import Observations as Observations
+from .demo.country import simulate_country as simulate_country
+from .forecast.backtesting import Backtest as Backtest
+from .forecast.backtesting import backtest as backtest
+from .forecast.forecasting import Forecast as Forecast
+from .forecast.forecasting import make_forecast as make_forecast
+from .forecast.history import weekly_history as weekly_history
+from .forecast.registry import ensemble as ensemble
+from .forecast.scoring.scores import Scores as Scores
+from .forecast.scoring.scores import score as score
+from .forecast.task import Prediction as Prediction
+from .forecast.task import Task as Task
+from .hubverse.model_output import read_forecasts as read_forecasts
+from .hubverse.scenario_file import write_scenario_file as write_scenario_file
+from .hubverse.submission import write_submission as write_submission
+from .hubverse.validation import Validation as Validation
+from .hubverse.validation import validate as validate
+from .infections.estimate import estimate_infections as estimate_infections
+from .infections.result import Infections as Infections
+from .jobs.fetching import fetch as fetch
+from .jobs.importing import import_files as import_files
+from .jobs.scenario_specs import read_spec as read_spec
+from .jobs.weekly import write_report as write_report
+from .momentum.gmm.fit import fit_gmm as fit_gmm
+from .momentum.gmm.result import GmmFit as GmmFit
+from .momentum.measure import measure_momentum as measure_momentum
+from .momentum.result import Momentum as Momentum
+from .risk.assessment import assess_risk as assess_risk
+from .risk.automaton import Automaton as Automaton
+from .risk.result import Risk as Risk
+from .scenarios.calibration import Calibration as Calibration
+from .scenarios.calibration import calibrate as calibrate
+from .scenarios.projection import Projection as Projection
+from .scenarios.projection import project as project
+from .sources.reading import read as read
+from .sources.writing import write_table as write_table
+from .store.store import Store as Store
+
+__version__: str
