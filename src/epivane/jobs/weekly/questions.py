@@ -9,21 +9,12 @@ from epivane.data.observations import Observations
 from epivane.data.pathogens import PATHOGENS, pathogen_label
 from epivane.data.places import NATION
 from epivane.data.result import Result
-from epivane.jobs.weekly_scopes import Scope
-from epivane.report.edition import Unanswered
+from epivane.forecast.subject import USUAL_SIGNALS
+from epivane.jobs.weekly.scopes import Scope
+from epivane.report.edition import MOST_OWN_PLACES, Unanswered
 from epivane.store.store import Store
 
-TRACK_RECORD_WEEKS = 8
-
-_OWN_DATA = "epivane import FILE"
-_SCENARIOS = "epivane scenarios round19"
-_COMMANDS = {
-    "infections": "epivane fetch",
-    "momentum": "epivane fetch",
-    "risk": "epivane fetch",
-    "forecast": "epivane fetch",
-    "scenarios": _SCENARIOS,
-}
+TRACK_RECORD_WEEKS = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,16 +31,20 @@ class Inquiry:
     store: Store | None
 
 
-def ask(inquiry: Inquiry, question: str, pathogen: str, scope: Scope) -> Result | Unanswered:
+Outcome = Result | Unanswered
+
+
+def ask(inquiry: Inquiry, question: str, pathogen: str, scope: Scope) -> Outcome:
     try:
         return _ASK[question](inquiry, pathogen, scope)
     except EpivaneError as error:
         cause, *remedy = re.split(r"(?<=\.) (?=[A-Z`])", str(error), maxsplit=1)
         if not isinstance(error, MissingData):
             return Unanswered(cause, "", remedy="".join(remedy))
-        if question == "scenarios" and pathogen != "covid":
-            return Unanswered(cause, f"epivane scenarios SPEC --pathogen {pathogen}")
-        return Unanswered(cause, _COMMANDS[question] if pathogen in PATHOGENS and not scope.own else _OWN_DATA)
+        if question == "scenarios":
+            spec = "round19" if pathogen == "covid" else f"SPEC --pathogen {pathogen}"
+            return Unanswered(cause, f"epivane scenarios {spec}")
+        return Unanswered(cause, "epivane fetch" if pathogen in PATHOGENS and not scope.own else "epivane import FILE")
 
 
 def _infections(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
@@ -82,9 +77,9 @@ def _risk(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
 
 def _forecast(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
     from epivane.forecast.forecasting import make_forecast
-    from epivane.forecast.subject import USUAL_SIGNALS
 
-    kinds = scope.known.select(pathogen=pathogen, signal=USUAL_SIGNALS).distinct("location_type")
+    series = scope.known.select(pathogen=pathogen, signal=USUAL_SIGNALS)
+    kinds = series.distinct("location_type")
     if not kinds:
         raise MissingData(f"There are no {pathogen_label(pathogen)} admissions, emergency visits, cases or deaths.")
     return make_forecast(
@@ -93,7 +88,7 @@ def _forecast(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
         pathogen=pathogen,
         level="county" if kinds == ["county"] else "state",
         locations=scope.locations,
-        track_record=TRACK_RECORD_WEEKS,
+        track_record=TRACK_RECORD_WEEKS if len(series.distinct("location")) <= MOST_OWN_PLACES else 0,
         from_end=True,
         seed=inquiry.seed,
     )

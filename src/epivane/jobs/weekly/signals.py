@@ -8,6 +8,7 @@ import polars as pl
 from epivane.data.columns import ALL_AGES
 from epivane.data.observations import Observations
 from epivane.data.panel import one_source, to_weekly
+from epivane.data.revisions import correct_late_reports
 from epivane.data.weeks import WEEK
 
 HEADLINE_SIGNALS = ("wastewater_level", "admissions", "ed_visits", "cases", "deaths")
@@ -21,7 +22,9 @@ _LARGE = ("nation", "region", "state")
 
 def headline_series(known: Observations, local_places: Collection[str]) -> Observations:
     """The all-age series of the nation, regions, states and `local_places`; or if there are none, of every place."""
-    series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES).filter(pl.col("days") <= 7)
+    series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES)
+    # Death certificates take months to arrive, so their newest weeks always fall.
+    series = series.filter(pl.col("days") <= 7, pl.col("source") != "nchs")
     listed = series.filter(pl.col("location_type").is_in(_LARGE) | pl.col("location").is_in(list(local_places)))
     return listed if len(listed) else series
 
@@ -46,14 +49,26 @@ def changes_since_last_week(series: Observations, now: pl.DataFrame, day: date) 
     """
     then = to_weekly(series.as_of(day - WEEK).frame)
     earlier = _newest(then).rename({"date": "earlier_date", "value": "earlier_reported"})
-    revised = now.select(*_SERIES, earlier_date="date", earlier_revised="value")
+    weeks = _with_late_reports(series, now)
+    revised = weeks.select(*_SERIES, earlier_date="date", earlier_revised="value", earlier_expected="expected")
     return (
         _newest(now)
+        .join(weeks.select(*_SERIES, "date", "expected"), on=[*_SERIES, "date"])
         .join(earlier, on=_SERIES, how="left")
         .with_columns(pl.col("earlier_date").fill_null(pl.col("date") - WEEK))
         .join(revised, on=[*_SERIES, "earlier_date"], how="left")
         .sort(_IN_ORDER, "pathogen", "location")
-        .select(*_PLACE, "source", "earlier_date", "earlier_reported", "earlier_revised", "date", "value")
+        .select(*_PLACE, "source", pl.col("^earlier_.*$"), "date", "value", "expected")
+    )
+
+
+def _with_late_reports(series: Observations, now: pl.DataFrame) -> pl.DataFrame:
+    """`now` with the value that each week is `expected` to settle at. Wastewater is rescaled, not reported late."""
+    feeds = now.filter(pl.col("signal") != "wastewater_level").select("signal", "pathogen").unique().rows()
+    corrected = [correct_late_reports(series.select(signal=signal, pathogen=virus)).frame for signal, virus in feeds]
+    settled = to_weekly(pl.concat([now.clear(), *corrected])).select(*_SERIES, "date", expected="value")
+    return now.join(settled, on=[*_SERIES, "date"], how="left").with_columns(
+        pl.col("expected").fill_null(pl.col("value"))
     )
 
 

@@ -11,6 +11,7 @@ import polars as pl
 
 from epivane.data.observations import Observations
 from epivane.data.places import location_type
+from epivane.forecast.subject import USUAL_SIGNALS
 from epivane.report.edition import MOST_OWN_PLACES
 
 LOCAL_QUESTIONS = ("infections", "momentum", "forecast")
@@ -30,12 +31,13 @@ class Scope:
 
 def choose_scopes(known: Observations, location: str | None, publishers: Collection[str]) -> tuple[Scope, Scope | None]:
     """The main scope, and the local one if there is any. Data that are all local need only the first."""
-    held = known.frame.select("source", "location_type", "location").unique()
+    held = known.frame.select("source", "signal", "location_type", "location").unique()
     if held.filter(~_IS_LOCAL).is_empty():
         return Scope(known), None
     is_own = _IS_LOCAL & ~pl.col("source").is_in(list(publishers))
     own_places = frozenset(held.filter(is_own)["location"])
-    main = Scope(known.filter(~is_own) if own_places else known)
+    has_states = not held.filter(~_IS_LOCAL, pl.col("signal").is_in(USUAL_SIGNALS)).is_empty()
+    main = Scope(known.filter(~is_own, (pl.col("location_type") != "county") | (not has_states)))
     opens_locally = location is not None and location_type(location) in ("county", "other")
     if 0 < len(own_places) <= MOST_OWN_PLACES and (location in own_places or not opens_locally):
         return main, Scope(known.filter(is_own), own_places, own=True)

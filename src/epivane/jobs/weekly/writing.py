@@ -10,14 +10,16 @@ from epivane.data.errors import InputError, MissingData, require_choice
 from epivane.data.observations import Observations
 from epivane.data.pathogens import PATHOGENS, pathogen_name
 from epivane.data.places import NATION, STATES, location_type, resolve_locations
-from epivane.data.result import Result
 from epivane.data.weeks import Day, to_date
 from epivane.infections.settings import Settings
-from epivane.jobs import weekly_signals
 from epivane.jobs.loading import load_recent
-from epivane.jobs.weekly_questions import Inquiry, ask
-from epivane.jobs.weekly_scopes import LOCAL_QUESTIONS, choose_scopes
-from epivane.report.edition import QUESTIONS, Edition, Unanswered
+from epivane.jobs.weekly import signals
+from epivane.jobs.weekly.questions import Inquiry
+from epivane.jobs.weekly.running import ask_all
+from epivane.jobs.weekly.scopes import choose_scopes
+from epivane.report.edition import Edition
+from epivane.report.figures import FORMATS
+from epivane.report.gallery import save_charts
 from epivane.report.page import render_page
 from epivane.sources.registry import layouts
 from epivane.store.store import Store
@@ -37,6 +39,7 @@ def write_report(
     seed: int = 0,
     charts: str | Path | None = None,
     chart_format: str = "png",
+    jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Path:
     """Write the report as one HTML file that works offline, and return its path.
@@ -49,9 +52,6 @@ def write_report(
         multiplier: Percent infectious per unit of wastewater level, in place of a calibration.
         charts: A folder in which to save the opening place's charts too, as `chart_format` (`png` or `svg`).
     """
-    from epivane.report.figures import FORMATS
-    from epivane.report.gallery import save_charts
-
     path = check_report_path(path)
     require_choice("chart format", chart_format, FORMATS)
     Settings(preset=preset, multiplier=multiplier)  # A wrong setting is an error, not a question with no answer.
@@ -66,7 +66,7 @@ def write_report(
         seed=seed,
         store=data if isinstance(data, Store) else None,
     )
-    edition = gather(inquiry, progress)
+    edition = gather(inquiry, jobs, progress)
     page = render_page(edition)
     with atomic_path(path) as scratch:
         scratch.write_bytes(page.encode())
@@ -82,21 +82,14 @@ def check_report_path(path: str | Path) -> Path:
     return path
 
 
-def gather(inquiry: Inquiry, progress: Progress | None = None) -> Edition:
+def gather(inquiry: Inquiry, jobs: int | None = None, progress: Progress | None = None) -> Edition:
     """Ask each question about each virus, and compare this week's data with last week's view."""
     publishers = [layout for layout in layouts() if layout.source and not layout.own]
     main, local = choose_scopes(inquiry.known, inquiry.location, {str(layout.source) for layout in publishers})
-    scopes = {question: [main, local] if local and question in LOCAL_QUESTIONS else [main] for question in QUESTIONS}
-    tasks = [(virus, question) for virus in _viruses(inquiry) for question in QUESTIONS]
-    results: dict[str, dict[str, list[Result | Unanswered]]] = {}
-    for done, (virus, question) in enumerate(tasks):
-        if progress:
-            progress(done, len(tasks))
-        results.setdefault(virus, {})[question] = [ask(inquiry, question, virus, scope) for scope in scopes[question]]
-
+    results = ask_all(inquiry, _viruses(inquiry), main, local, jobs, progress)
     local_places = local.places if local else frozenset()
-    series = weekly_signals.headline_series(inquiry.known, local_places)
-    now = weekly_signals.weekly_view(series)
+    series = signals.headline_series(inquiry.known, local_places)
+    now = signals.weekly_view(series)
     ended = {str(layout.source) for layout in publishers if layout.ended}
     return Edition(
         as_of=inquiry.day,
@@ -106,9 +99,9 @@ def gather(inquiry: Inquiry, progress: Progress | None = None) -> Edition:
         simulated=inquiry.known.simulated,
         results=results,
         local_places=local_places,
-        signals=weekly_signals.recent_weeks(now),
-        changes=weekly_signals.changes_since_last_week(series, now, inquiry.day),
-        feeds=weekly_signals.feed_ages(inquiry.known, ended),
+        signals=signals.recent_weeks(now),
+        changes=signals.changes_since_last_week(series, now, inquiry.day),
+        feeds=signals.feed_ages(inquiry.known, ended),
     )
 
 

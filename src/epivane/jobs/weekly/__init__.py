@@ -1,0 +1,1 @@
+"""The weekly report: from a store or observations, through the five questions, to one page."""

@@ -1,0 +1,60 @@
+"""Asking every question about every virus, on more than one core where that pays."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+from epivane.compute import Progress, cores, parallel_map
+from epivane.data.columns import ALL_AGES
+from epivane.data.observations import Observations
+from epivane.data.references import POPULATION
+from epivane.forecast.registry import find_model, signals_read
+from epivane.forecast.subject import USUAL_SIGNALS
+from epivane.jobs.weekly.questions import Inquiry, Outcome, ask
+from epivane.jobs.weekly.scopes import LOCAL_QUESTIONS, Scope
+from epivane.report.edition import QUESTIONS
+
+
+def ask_all(
+    inquiry: Inquiry,
+    viruses: Sequence[str],
+    main: Scope,
+    local: Scope | None,
+    jobs: int | None,
+    progress: Progress | None,
+) -> dict[str, dict[str, list[Outcome]]]:
+    """Each question's outcome for each virus: that of the main scope, then that of the local one.
+
+    The main forecasts take half of the time and a sixth of the data, so other processes make them meanwhile.
+    """
+    tasks = [(question, virus, main) for question in QUESTIONS for virus in viruses]
+    tasks += [(question, virus, local) for question in LOCAL_QUESTIONS for virus in viruses if local]
+    counted = main.known.select(signal=USUAL_SIGNALS, location_type="state").distinct("pathogen")
+    apart = [virus for virus in viruses if virus in counted] if len(counted) > 1 and (jobs or cores()) > 1 else []
+    outcomes: dict[str, dict[str, list[Outcome]]] = {
+        virus: {question: [] for question in QUESTIONS} for virus in viruses
+    }
+    with ThreadPoolExecutor(1) as waiter:
+        forecasts = waiter.submit(_forecast_apart, inquiry, apart, main, jobs)
+        for done, (question, virus, scope) in enumerate(tasks):
+            if progress:
+                progress(done, len(tasks))
+            if not (question == "forecast" and scope is main and virus in apart):
+                outcomes[virus][question].append(ask(inquiry, question, virus, scope))
+        for virus, outcome in forecasts.result().items():
+            outcomes[virus]["forecast"].insert(0, outcome)
+    return outcomes
+
+
+def _forecast_apart(inquiry: Inquiry, viruses: list[str], main: Scope, jobs: int | None) -> dict[str, Outcome]:
+    if not viruses:
+        return {}
+    signals = {*USUAL_SIGNALS, *(signals_read([find_model("default")]) or ())}
+    rows = main.known.select(signal=signals, age_group=ALL_AGES).frame
+    references = {kind: inquiry.known.references[kind] for kind in [POPULATION] if kind in inquiry.known.references}
+    light = replace(inquiry, known=Observations(rows, references), store=None)
+    return {viruses[n]: outcome for n, outcome in parallel_map(_ask_forecast, viruses, shared=light, jobs=jobs)}
+
+
+def _ask_forecast(inquiry: Inquiry, pathogen: str) -> Outcome:
+    return ask(inquiry, "forecast", pathogen, Scope(inquiry.known))
