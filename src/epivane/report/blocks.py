@@ -55,6 +55,7 @@ class Block:
     sentence: str | Callable[[pl.DataFrame], str]
     by: str | None = "location"
     wide: bool = False
+    footnote: str = ""
 
     @cached_property
     def rows_by_place(self) -> dict[str, pl.DataFrame]:
@@ -90,10 +91,12 @@ class Column:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Table(Block):
-    """The first column names each row. Rows beyond the first `shown` are a click away."""
+    """The first column names each row. Rows beyond `shown` are a click away; beyond `most`, in the download."""
 
     columns: Sequence[Column]
     shown: int = 10
+    most: int = 260
+    """Enough for every county of Texas."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -38,7 +38,7 @@ class Edition:
     - `signals`: the last two years by week, as `pathogen, signal, location, date, value`.
     - `changes`: for each `pathogen, signal, location`, the newest `date` and `value`; the `earlier_date` that was the
       newest a week ago; its value as reported then (`earlier_reported`, null if no release is that old) and as it
-      stands now (`earlier_revised`).
+      stands now (`earlier_revised`); and both weeks with their late reports (`expected`, `earlier_expected`).
     - `feeds`: for each `source, signal, pathogen`, its `places`, `first` and `last` dates, newest release (`as_of`),
       and whether its publisher has `ended`.
     """
@@ -56,3 +56,7 @@ class Edition:
 
     def is_stale(self, newest: date) -> bool:
         return not is_recent(newest, self.as_of)
+
+    def is_outdated(self, question: str, newest: date) -> bool:
+        """County risk and scenarios rest on years of history, so age alone does not spoil them."""
+        return question not in ("risk", "scenarios") and self.is_stale(newest)

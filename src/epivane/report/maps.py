@@ -1,4 +1,4 @@
-"""Maps of states and counties. The outlines are already projected, so each map only scales them to fit."""
+"""Maps of states and counties."""
 
 import json
 from collections.abc import Sequence
@@ -50,11 +50,11 @@ def state_map(by: str, keys: Sequence[Key], tips: marks.Tips, *, hatched: str | 
         layers.append(_shapes("hatching", lines, where=f"datum.{hatched}"))
     ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False, "strokeJoin": "round"}
     layers += [_shapes("states", ring, where="datum.location == chosen"), _state_labels(by, keys)]
-    return _map(layers)
+    return {"projection": {"type": "identity"}, "layer": layers}
 
 
 def county_map(by: str, keys: Sequence[Key], tips: marks.Tips) -> Spec:
-    """The counties in the rows, filling the frame, with their states' borders. The rows need a column `state`."""
+    """The counties in the rows, filling the frame, with their states' borders. Rows are sorted by `state`."""
     edge = {"expr": "length(data('rows')) > 400 ? 0 : 0.6"}
     fill = _shapes("counties", {"stroke": "white", "strokeWidth": edge, "cursor": "pointer"})
     fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
@@ -62,11 +62,10 @@ def county_map(by: str, keys: Sequence[Key], tips: marks.Tips) -> Spec:
     borders["transform"].insert(0, {"aggregate": [{"op": "count", "as": "counties"}], "groupby": ["state"]})
     ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False}
     chosen = _shapes("counties", ring, where="datum.location == chosen")
-    return _map([marks.with_tips(fill, {"title": "datum.name"} | tips), borders, chosen])
-
-
-def _map(layers: list[Spec]) -> Spec:
-    return {"projection": {"type": "identity"}, "layer": layers}
+    one_state = "data('rows')[0].state == peek(data('rows')).state"
+    # The turn keeps Alaska, which crosses the 180th meridian, in one piece.
+    projection = {"type": {"expr": f"{one_state} ? 'mercator' : 'albersUsa'"}, "rotate": [100, 0]}
+    return {"projection": projection, "layer": [marks.with_tips(fill, {"title": "datum.name"} | tips), borders, chosen]}
 
 
 def _lookup(outline: str, key: str) -> list[Spec]:

@@ -18,6 +18,7 @@ BAND_KEYS = (Key("50% range", palette.BAND_50), Key("95% range", palette.BAND_95
 INTERVAL_KEYS = (Key("Estimate", palette.INK, "dot"), Key("95% range", palette.BAND_50))
 DASHES = ([1, 0], [5, 3])
 
+_WEEK_MILLISECONDS = 7 * 24 * 3600 * 1000
 _DATE_FORMATS = {"year": "%Y", "quarter": "%b", "month": "%b", "week": "%b %-d", "date": "%b %-d", "hours": " "}
 
 
@@ -146,22 +147,32 @@ def _on_hover(layer: Spec, tips: Tips) -> Spec:
 
 
 def time_chart(
-    layers: Sequence[Spec], unit: str, *, form: str = ",~r", zero: bool = True, date: str = "date", inset: int = 0
+    layers: Sequence[Spec], unit: str, *, form: str = ",~r", zero: bool = True, date: str = "date", weeks: bool = False
 ) -> Spec:
-    """Layers over a date axis, with the vertical axis's unit written above it. Only `date` itself shows its years."""
+    """Layers over a date axis, with the vertical axis's unit written above it.
+
+    Only `date` itself shows its years. With `weeks`, a short chart has a tick on each row's day, and not on Sundays.
+    """
     formats = _DATE_FORMATS if date == "date" else "%b"
-    x_axis = {"title": None, "grid": False, "format": formats, "tickCount": {"expr": "min(ceil(width / 85), 8)"}}
-    x = {"field": date, "type": "temporal", "scale": {"type": "utc", "padding": inset}, "axis": x_axis}
+    x_axis = {"title": None, "grid": False, "format": formats, "tickCount": {"expr": "clamp(width / 60, 4, 8)"}}
+    if weeks:
+        first, last = (f"+toDate({row}.{date})" for row in ("data('rows')[0]", "peek(data('rows'))"))
+        x_axis |= {"format": "%b %-d", "values": {"expr": f"sequence({first}, {last} + 1, {_WEEK_MILLISECONDS})"}}
+    x = {"field": date, "type": "temporal", "scale": {"type": "utc", "padding": 16 * weeks}, "axis": x_axis}
     label = f"format(datum.value, '{form}')"  # Unlike `format`, this writes 500k beside 1M, and 0 with no unit.
     y_axis = {"title": unit, "labelExpr": label, "tickCount": 5, "domain": False, "ticks": False}
     y = {"type": "quantitative", "scale": {"zero": zero}, "axis": y_axis}
     return {"encoding": {"x": x, "y": y}, "layer": list(layers)}
 
 
-def interval_chart(field: str, label: str, unit: str, tips: Tips, *, form: str = ",~r", null: float = 0) -> Spec:
+def interval_chart(
+    field: str, label: str, unit: str, tips: Tips, *, null: float = 0, long_labels: bool = False
+) -> Spec:
     """A dot and a 95% interval for each row, in the rows' order, beside the value that would mean no effect."""
-    y_axis = {"title": None, "domain": False, "ticks": False, "labelLimit": {"expr": "max(130, width * 0.6)"}}
-    x_axis = {"title": unit, "format": form, "tickCount": 5, "domain": False}
+    y_axis: Spec = {"title": None, "domain": False, "ticks": False, "labelColor": palette.INK}
+    if long_labels:  # Above their bars, where a phone has room for them.
+        y_axis |= {"labelAlign": "left", "labelPadding": -6, "labelOffset": -12, "labelLimit": {"expr": "width"}}
+    x_axis = {"title": unit, "format": ",~r", "tickCount": 5, "domain": False}
     ends = {"x": quantity(f"{field}_lower95"), "x2": {"field": f"{field}_upper95"}}
     bar = {"mark": {"type": "rule", "color": palette.BAND_50, "strokeWidth": 7}, "encoding": ends}
     dot = {
@@ -178,10 +189,10 @@ def interval_chart(field: str, label: str, unit: str, tips: Tips, *, form: str =
     }
 
 
-def signal_axis(signal: str, period: str = "week") -> tuple[str, str, str]:
+def signal_axis(signal: str) -> tuple[str, str, str]:
     """A signal's unit, and the number formats of its axis and its tooltips."""
     if signal == "ed_visits":
         return "Share of emergency visits", ".2~%", ".2%"
     if signal.startswith("wastewater"):
         return ("Activity level" if signal == "wastewater_level" else "Concentration"), ",~r", ",.2f"
-    return f"{signal.capitalize()} a {period}", ",~r", ",.0f"
+    return f"{signal.capitalize()} a week", ",~r", ",.0f"

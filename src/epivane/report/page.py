@@ -59,6 +59,7 @@ def _templates() -> jinja2.Environment:
     templates.globals |= {
         "QUESTIONS": QUESTIONS,
         "say": wording,
+        "tell_changes": changes.tell,
         "address_of": address_of,
         "location_name": location_name,
         "pathogen_label": pathogen_label,

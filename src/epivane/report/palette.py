@@ -11,10 +11,10 @@ BAND_50 = "#8fbde2"
 BAND_95 = "#d3e5f4"
 EMPHASIS = "#b5301f"
 
-HEAT = ("#fff3cf", "#fdd082", "#f7934e", "#d9452b", "#8c1220")
+HEAT = ("#fbeab6", "#fcc56c", "#f58b45", "#d9452b", "#8c1220")
 """Very low to very high."""
 
-FALLING_TO_RISING = ("#2c6fad", "#a5cbe5", "#f6f0dc", "#f5a978", "#b5301f")
+FALLING_TO_RISING = ("#2c6fad", "#a5cbe5", "#f3e9c9", "#f5a978", "#b5301f")
 
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 """Okabe and Ito's set for colour-blind readers, without its yellow, which a thin line on white loses."""

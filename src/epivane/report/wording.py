@@ -86,7 +86,12 @@ def with_range(row: dict[str, float | None], column: str, form: Format = number)
 def signal_format(signal: str) -> Format:
     if signal == "ed_visits":
         return lambda share: percent(share, 2)
-    return (lambda level: fixed(level, 1)) if signal.startswith("wastewater") else count
+    return fixed if signal.startswith("wastewater") else count
+
+
+def estimate_format(signal: str) -> Format:
+    form = signal_format(signal)
+    return about if form is count else form
 
 
 def signal_name(signal: str) -> str:

@@ -31,7 +31,7 @@ async function draw(plot) {
   const spec = { ...specFor(block, width, height), autosize: { type: "fit", contains: "padding" }, padding: 2 };
   const embedded = (async () => {
     (await previous?.embedded)?.finalize();
-    const result = await vegaEmbed(plot, spec, { actions: false, renderer: "svg", mode: "vega-lite" });
+    const result = await vegaEmbed(plot, spec, { actions: false, renderer: "svg", mode: "vega-lite", logLevel: vega.Error });
     if (block.outlines.length) result.view.addEventListener("click", (_, item) => chooseFromMap(item?.datum));
     plot.dataset.drawnFor = spec.params[0].value;
     return result;

@@ -1,41 +1,75 @@
 """What changed since last week: real change, told apart from the revision of last week's figure."""
 
-from datetime import date
 from functools import partial
 
 import polars as pl
 
+from epivane.data.errors import listed
 from epivane.report import wording
 from epivane.report.blocks import Column, Row, Table
 from epivane.report.edition import Edition
 
 NOTICEABLE = 0.03
-"""The smallest revision that the sentence mentions."""
+"""The smallest revision that is mentioned in words."""
 
 
 def by_virus(edition: Edition) -> dict[str, Table]:
-    """The two parts multiply to the whole: now / reported then = (revised / reported then) * (now / revised)."""
-    rows = edition.changes.with_columns(
+    """A revision compares two releases of one week. Real change compares two weeks of one release.
+
+    The newest week is still short of its late reports, so real change is taken after allowing for them: as
+    reported, admissions would seem to fall in most weeks in which they are flat.
+    """
+    stale = (pl.lit(edition.as_of) - pl.col("date")).dt.total_days() > wording.STALE_AFTER_DAYS
+    rows = edition.changes.with_columns(stale=stale).with_columns(
         revision=_growth("earlier_reported", "earlier_revised"),
-        real_change=pl.when(pl.col("date") > pl.col("earlier_date")).then(_growth("earlier_revised", "value")),
+        real_change=pl.when(~pl.col("stale"), pl.col("date") > pl.col("earlier_date")).then(
+            _growth("earlier_expected", "expected")
+        ),
     )
     return {
         pathogen: Table(
             name="changes",
             title="What changed since last week",
             rows=rows.filter(pl.col("pathogen") == pathogen),
-            sentence=partial(_sentence, as_of=edition.as_of),
+            sentence="A revision is a new figure for a week that was already reported. Real change runs from that "
+            "week to the newest, both in today’s data and with the late reports that are still expected.",
             columns=[
                 Column("Signal", lambda row: wording.capital(wording.signal_name(row["signal"])), numeric=False),
-                Column("Known a week ago", partial(_dated, value="earlier_reported", when="earlier_date")),
-                Column("Revision", _revision),
                 Column("Real change", _real_change),
+                Column("Revision", _revision),
+                Column("Known a week ago", partial(_dated, value="earlier_reported", when="earlier_date")),
                 Column("Known now", partial(_dated, value="value", when="date")),
+                Column("With late reports", _expected),
             ],
             wide=True,
+            footnote="Revisions come from late reports, and from CDC’s rescaling of wastewater levels.",
         )
         for pathogen in edition.results
     }
+
+
+def tell(rows: pl.DataFrame) -> str:
+    """One place's changes in a sentence or two."""
+    news = rows.drop_nulls("real_change")
+    revised = rows.filter(pl.col("revision").abs() >= NOTICEABLE)
+    moves = listed(map(_move, news.iter_rows(named=True)))
+    said = f"{wording.capital(moves)}." if moves else "No new week that can be compared has been published."
+    if revised.height:
+        revisions = (
+            f"{wording.signal_name(s)} by {wording.change(r)}" for s, r in revised["signal", "revision"].rows()
+        )
+        return f"{said} Apart from that, earlier figures were revised: {listed(revisions)}."
+    if rows["revision"].count():
+        return f"{said} Earlier figures were barely revised."
+    return f"{said} No earlier release is stored, so revisions are unknown."
+
+
+def _move(row: Row) -> str:
+    growth, weeks = row["real_change"], _weeks(row)
+    moved = (
+        f"{'rose' if growth > 0 else 'fell'} {wording.percent(abs(growth))}" if abs(growth) >= 0.005 else "held level"
+    )
+    return f"{wording.signal_name(row['signal'])} {moved}" + f" over {weeks} weeks" * (weeks > 1)
 
 
 def _growth(before: str, after: str) -> pl.Expr:
@@ -46,7 +80,14 @@ def _growth(before: str, after: str) -> pl.Expr:
 def _dated(row: Row, value: str, when: str) -> str:
     if row[value] is None:
         return "no release kept"
-    return f"{wording.signal_format(row['signal'])(row[value])} ({wording.day(row[when], year=False)})"
+    return f"{wording.signal_format(row['signal'])(row[value])} ({wording.day(row[when], year=row['stale'])})"
+
+
+def _expected(row: Row) -> str:
+    reported, expected = (wording.signal_format(row["signal"])(row[name]) for name in ("value", "expected"))
+    return (
+        wording.ABSENT if expected == reported else f"about {wording.estimate_format(row['signal'])(row['expected'])}"
+    )
 
 
 def _revision(row: Row) -> str:
@@ -59,7 +100,7 @@ def _revision(row: Row) -> str:
 
 
 def _real_change(row: Row) -> str:
-    if row["date"] == row["earlier_date"]:
+    if row["date"] <= row["earlier_date"] or row["stale"]:
         return "no new week"
     if row["real_change"] is None:
         return "up from 0" if row["earlier_revised"] == 0 else "unknown"
@@ -68,24 +109,3 @@ def _real_change(row: Row) -> str:
 
 def _weeks(row: Row) -> int:
     return int((row["date"] - row["earlier_date"]).days // 7)
-
-
-def _sentence(rows: pl.DataFrame, as_of: date) -> str:
-    told = [_story(row) for row in rows.iter_rows(named=True) if row["real_change"] is not None]
-    if not told:
-        return f"No new week that can be compared arrived in the seven days to {wording.day(as_of)}."
-    return " ".join(told)
-
-
-def _story(row: Row) -> str:
-    growth, revision = row["real_change"], row["revision"]
-    moved = (
-        f"{'rose' if growth > 0 else 'fell'} {wording.percent(abs(growth))}" if abs(growth) >= 0.005 else "held level"
-    )
-    story = f"{wording.capital(wording.signal_name(row['signal']))} {moved}"
-    if _weeks(row) > 1:
-        story += f" over {_weeks(row)} weeks"
-    if revision is not None and abs(revision) >= NOTICEABLE:
-        way = "up" if revision > 0 else "down"
-        story += f", and the earlier figure was revised {way} by {wording.percent(abs(revision))}"
-    return story + "."

@@ -48,19 +48,13 @@ def _places(result: Forecast) -> pl.DataFrame:
     ).sort("probability", "name", descending=[True, False])
 
 
-def _estimate_format(signal: str) -> wording.Format:
-    form = wording.signal_format(signal)
-    return wording.about if form is wording.count else form
-
-
 def _answer(result: Forecast, row: Row) -> Answer:
-    say, signal = _estimate_format(result.signal), wording.signal_name(result.signal)
+    say, signal = wording.estimate_format(result.signal), wording.signal_name(result.signal)
     passed = row["date"] < result.as_of
     by, outlook = wording.day(row["date"], year=passed), _OUTLOOKS[CHANCES.index(row["chance"])]
     text = (
-        f"{wording.capital(signal)} in {wording.place(row['location'])} {outlook}: the forecast is "
-        f"{say(row['median'])} in the week ending {by}, against about {say(row['from_value'])} in the last reported "
-        "week."
+        f"{wording.capital(signal)} in {wording.place(row['location'])} {outlook}: from an estimated "
+        f"{say(row['from_value'])} in the last reported week to about {say(row['median'])} in the week ending {by}."
     )
     return Answer(
         figure=f"{wording.chance(row['probability'])} chance",
@@ -100,7 +94,7 @@ def _fan(result: Forecast) -> Chart:
         name="fan",
         title=f"{wording.capital(wording.signal_name(result.signal))}, and the four weeks ahead",
         rows=marks.with_gaps(rows.sort("location", "date"), "location", days=7),
-        sentence=partial(_fan_sentence, say=_estimate_format(result.signal)),
+        sentence=partial(_fan_sentence, say=wording.estimate_format(result.signal)),
         spec=marks.time_chart(layers, unit, form=axis_form),
         legend=[
             Key("Reported", palette.OBSERVED, "line"),
@@ -140,7 +134,7 @@ def _record(result: Forecast, record: TrackRecord) -> Chart:
         title="How its recent forecasts fared",
         rows=rows.select("date", "location", "observed", "median", *_BANDS, "wis", "baseline_wis", "relative_wis"),
         sentence=partial(_record_sentence, hindsight=record.hindsight),
-        spec=marks.time_chart(layers, unit, form=axis_form, inset=16),
+        spec=marks.time_chart(layers, unit, form=axis_form, weeks=True),
         legend=[
             Key("What happened", palette.OBSERVED, "line"),
             Key("Forecast", palette.ESTIMATE, "dot"),
@@ -161,7 +155,7 @@ def _record_sentence(rows: pl.DataFrame, hindsight: bool) -> str:
 def _by_place(result: Forecast, places: pl.DataFrame) -> Iterator[Block]:
     if places.height < 2:
         return
-    by, say = wording.day(places["date"][0]), _estimate_format(result.signal)
+    by, say = wording.day(places["date"][0], year=False), wording.estimate_format(result.signal)
     states = places.filter(pl.col("location").is_in(list(STATES)))
     if states.height > 1:
         keys = [Key(label, colour) for label, colour in COLOURS.items()]
@@ -181,7 +175,7 @@ def _by_place(result: Forecast, places: pl.DataFrame) -> Iterator[Block]:
         name="places",
         title="Where a rise is most likely",
         rows=places,
-        sentence=f"For the week ending {by}. A relative error below 1 means that recent forecasts beat assuming no change.",
+        sentence=f"For the week ending {by}. With a relative error below 1, recent forecasts beat assuming no change.",
         columns=[
             Column("Place", lambda row: row["name"], numeric=False),
             Column("Chance", lambda row: wording.chance(row["probability"]), colour=_colour, numeric=False),

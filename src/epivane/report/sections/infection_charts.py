@@ -83,6 +83,7 @@ def _history_sentence(rows: pl.DataFrame, measure: Measure) -> str:
 
 def _outlook(result: Infections, measure: Measure) -> Chart:
     column, form = measure.column, measure.tip_form
+    uncertain = measure is not LEVEL and bool(result.multiplier and result.multiplier.log_sd)
     long_covid = ["daily_long_covid_low", "daily_long_covid_high"] if result.pathogen == "covid" else []
     rows = result.table.filter(pl.col("date") > pl.col("date").max().over("location") - 56 * WEEK)
     rows = rows.select("date", "location", "kind", column, *(f"{column}_{band}" for band in _BANDS), *long_covid)
@@ -106,6 +107,7 @@ def _outlook(result: Infections, measure: Measure) -> Chart:
             Key("Forecast", palette.ESTIMATE, "dashed"),
             *marks.BAND_KEYS,
         ],
+        footnote="Past weeks have ranges too, since the conversion from wastewater is uncertain." * uncertain,
     )
 
 
@@ -118,7 +120,7 @@ def _outlook_sentence(rows: pl.DataFrame, measure: Measure) -> str:
     said += "." if interval == wording.ABSENT else f" (95% range {interval})."
     if last.get("daily_long_covid_low") is not None:
         cases = wording.span(last["daily_long_covid_low"], last["daily_long_covid_high"], wording.about)
-        said += f" At the assumed shares, {cases} of them would lead to Long COVID."
+        said += f" Of those, {cases} might lead to Long COVID."
     return said
 
 
@@ -206,7 +208,7 @@ def _reporting_error(result: Infections) -> Chart:
         rows=rows,
         sentence="The newest week is often revised. The thin lines show the forecast if its true level is "
         f"{wording.percent(result.settings.reporting_error)} higher or lower than reported.",
-        spec=marks.time_chart(layers, LEVEL.unit),
+        spec=marks.time_chart(layers, LEVEL.unit, weeks=True),
         legend=[Key("Reported weeks", palette.OBSERVED, "line"), *keys.values()],
         height=250,
     )

@@ -89,7 +89,7 @@ def _people_uncertainty(row: Row, *, nowcast: bool) -> str:
         return "This is straight from the last reported week, and is not carried forward to today."
     fewest, most = one_in(row["nowcast_one_in_upper95"]), one_in(row["nowcast_one_in_lower95"])
     interval = f"95% range: {fewest} to {most}. " if wording.ABSENT not in (fewest, most) else ""
-    return f"{interval}Carried forward from {one_in(row['one_in'])} in the last reported week."
+    return f"{interval}The last reported week, taken alone, gives {one_in(row['one_in'])}."
 
 
 def _level_uncertainty(result: Infections, row: Row) -> str:

@@ -71,13 +71,15 @@ def _answer(result: Momentum, row: Row, week_before: str | None) -> Answer:
     if week_before and week_before != labels.NO_DATA and week_before.split()[0] != row["label"].split()[0]:
         text += f" A week earlier, the same data read “{week_before}”."
     if row["rt"] is not None:
-        text += f" Every 10 infections {'lead' if fresh else 'led'} to about {wording.count(10 * row['rt'])} more."
+        text += (
+            f" Every 100 infections {'lead' if fresh else 'led'} to about {wording.count(100 * row['rt'])} new ones."
+        )
     if row["outbreak"]:
         text += " The rate is above the outbreak threshold."
     growth = wording.span(row["growth_lower95"], row["growth_upper95"], wording.change)
     return Answer(
         figure=wording.capital(row["label"]),
-        caption=f"{signal}, {wording.change(row['growth'])} a week",
+        caption=signal,
         text=text,
         uncertainty=f"95% range: {growth} a week. Chance of growth: {wording.chance(row['probability_growing'])}.",
         data_date=result.date,
@@ -173,8 +175,8 @@ def _map(result: Momentum, states: pl.DataFrame) -> Chart:
         name="map",
         title="The trend, by state",
         rows=maps.every_state(rows, "trend"),
-        sentence=f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were growing, or "
-        f"possibly so, in {growing} of {states.height} states and territories, and declining in {declining}.",
+        sentence=f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were "
+        f"probably growing in {growing} of {states.height} states and territories, and declining in {declining}.",
         spec=maps.state_map("trend", keys, tips),
         legend=[*keys, maps.NO_DATA],
         height=None,
@@ -194,7 +196,7 @@ def _persistence(result: Momentum) -> Chart:
     return Chart(
         name="persistence",
         title="Persistence, over all places",
-        rows=result.persistence,
+        rows=result.persistence.filter(pl.col("date") > result.date - 104 * WEEK),
         sentence=f"How much of one week’s {wording.signal_name(result.signal)} carries into the next; above 1, they "
         f"are growing. The latest is {wording.with_range(newest, 'estimate', wording.fixed)}.",
         spec=marks.time_chart(layers, "This week, for each one last week", zero=False),
@@ -205,7 +207,7 @@ def _persistence(result: Momentum) -> Chart:
 
 
 def _ranking(result: Momentum, places: pl.DataFrame) -> Table:
-    say = _speed_format(result)
+    say, counts = _speed_format(result), result.signal in COUNT_SIGNALS
     columns = [
         Column("Place", lambda row: row["name"], numeric=False),
         Column("Trend", _label, numeric=False, colour=lambda row: COLOURS.get(row["trend"], palette.NO_DATA)),
@@ -222,7 +224,8 @@ def _ranking(result: Momentum, places: pl.DataFrame) -> Table:
         name="places",
         title="Places, fastest growing first",
         rows=places,
-        sentence=f"Speed is {result.unit}, acceleration its change in a week, and jerk the change in that.",
+        sentence=f"Speed is {result.unit}. Acceleration is the change in the week’s {'total' if counts else 'level'} "
+        "from the week before, and jerk is the change in that.",
         columns=columns,
         by=None,
         wide=True,

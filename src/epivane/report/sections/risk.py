@@ -12,8 +12,6 @@ from epivane.risk.result import Risk
 
 FIFTHS = ("Lowest fifth", "Second", "Middle", "Fourth", "Highest fifth")
 KEYS = [Key(label, colour) for label, colour in zip(FIFTHS, palette.HEAT, strict=True)]
-MOST_RANKED = 260
-"""Enough for every county of Texas. The map's download has the rest of a region's or the nation's."""
 
 
 def section(result: Risk) -> Section:
@@ -34,10 +32,11 @@ def section(result: Risk) -> Section:
 
 
 def _by_area(counties: pl.DataFrame) -> pl.DataFrame:
-    """Each county three times: under the nation, its region and its state."""
+    """Each county three times: under the nation, its region and its state. A territory's are under it alone."""
     state = pl.col("location").str.head(2)
     region = state.replace_strict({code: each.region for code, each in STATES.items()}, return_dtype=pl.String)
-    return pl.concat(counties.with_columns(area=area) for area in (pl.lit(NATION), region, state)).drop_nulls("area")
+    nation = pl.when(region.is_not_null()).then(pl.lit(NATION))
+    return pl.concat(counties.with_columns(area=area) for area in (nation, region, state)).drop_nulls("area")
 
 
 def _uncertainty(result: Risk) -> str:
@@ -81,14 +80,13 @@ def _where(result: Risk, scored: pl.DataFrame, counties: pl.DataFrame) -> Iterat
         yield _map(counties)
     shown = ["location", "name", "rank", "unit", "high_risk", "population", "observed_per_100k", "fifth"]
     if counties.height * 2 > scored.height:
-        ranked = _by_area(counties.select(shown)).filter(pl.int_range(pl.len()).over("area") < MOST_RANKED)
-        yield _ranking(result, ranked, "Counties", by="area")
+        yield _ranking(result, _by_area(counties.select(shown)), "Counties", by="area")
     else:
         yield _ranking(result, scored.select(shown), "Places", by=None)
 
 
 def _map(counties: pl.DataFrame) -> Chart:
-    every = pl.DataFrame({"location": [code for code in county_names() if STATES[code[:2]].region]})
+    every = pl.DataFrame({"location": sorted(county_names())})
     rows = every.join(counties, on="location", how="left", maintain_order="left").select(
         "location",
         pl.col("location").map_elements(location_name, pl.String).alias("name"),

@@ -61,7 +61,6 @@ def _burden(averted: pl.DataFrame) -> pl.DataFrame:
 def _answer(result: ProjectionSummary, total: Row, burden: pl.DataFrame | None) -> Answer:
     reference, place = scenario_names(result)[result.reference], wording.place(total["location"])
     period = wording.between(result.origin, result.fans["date"][-1])
-    expected = wording.with_range(total | {"value": total["median"]}, "value", wording.about)
     caution = "A scenario is a what-if, not a forecast."
     if burden is None:
         text = f"From {period}, “{reference}” leads to about {wording.about(total['median'])} admissions in {place}."
@@ -72,15 +71,15 @@ def _answer(result: ProjectionSummary, total: Row, burden: pl.DataFrame | None) 
     best = burden.row(burden["averted"].abs().arg_max() or 0, named=True)
     sign = 1 if best["averted"] >= 0 else -1
     ends = sorted(sign * best[f"averted_{end}95"] for end in ("lower", "upper"))
-    poor_fit = total["location"] in result.fit_errors.filter("fits_badly")["location"]
+    admissions, deaths = (wording.about(sign * best[column]) for column in ("averted", "deaths_averted"))
+    if total["location"] in result.fit_errors.filter("fits_badly")["location"]:
+        caution += " The model fits this place’s past badly."
     return Answer(
         figure=f"{_percent(sign * best['percent_averted'])} {'fewer' if sign > 0 else 'more'}",
-        caption="admissions" + (", at most" if burden.height > 1 else ""),
+        caption="admissions" + f" in the {'best' if sign > 0 else 'worst'} scenario" * (burden.height > 1),
         text=f"Compared with “{reference}”, the scenario “{best['scenario']}” {'averts' if sign > 0 else 'adds'} about "
-        f"{wording.about(sign * best['averted'])} hospital admissions and {wording.about(sign * best['deaths_averted'])} "
-        f"deaths in {place} from {period}.",
-        uncertainty=f"95% range: {wording.span(ends[0], ends[1], wording.about)} admissions, out of {expected}. {caution}"
-        + (" The model fits this place’s past badly." if poor_fit else ""),
+        f"{admissions} hospital admissions and {deaths} deaths in {place} from {period}.",
+        uncertainty=f"95% range: {wording.span(ends[0], ends[1], wording.about)} admissions. {caution}",
         data_date=result.fit_until,
     )
 
@@ -124,10 +123,21 @@ def _fans(result: ProjectionSummary, signal: str) -> Chart:
         rows=fans.select(
             "date", "location", pl.col("scenario_id").replace_strict(names).alias("scenario"), "median", *_BANDS
         ),
-        sentence=f"Lines are medians. Shading shows the 50% and 95% ranges for {shaded}.",
+        sentence=partial(
+            _fan_sentence,
+            totals=result.totals.filter(scenario_id=result.reference, signal=signal, age_group=ALL_AGES),
+            reference=names[result.reference],
+        ),
+        footnote=f"Lines are medians. Shading shows the 50% and 95% ranges for {shaded}.",
         spec=marks.time_chart(layers, unit, form=axis_form),
         legend=list(keys.values()),
     )
+
+
+def _fan_sentence(rows: pl.DataFrame, totals: pl.DataFrame, reference: str) -> str:
+    total = totals.filter(location=rows["location"][0]).row(0, named=True)
+    interval = wording.span(total["value_lower95"], total["value_upper95"], wording.about)
+    return f"Under “{reference}”, they come to about {wording.about(total['median'])} in all (95% range {interval})."
 
 
 def _averted(averted: pl.DataFrame, reference: str) -> Iterator[Chart]:
@@ -145,11 +155,11 @@ def _averted(averted: pl.DataFrame, reference: str) -> Iterator[Chart]:
             rows=rows.select(
                 "scenario", "location", *(name + end for name in ("percent_averted", "averted") for end in bounds)
             ),
-            sentence=f"Compared with “{reference}” in the same simulated season, so the share averted is much better "
+            sentence=f"Compared with “{reference}” in the same possible season, so the share averted is much better "
             "known than the season’s size.",
-            spec=marks.interval_chart("percent_averted", "scenario", "Percent averted", tips),
+            spec=marks.interval_chart("percent_averted", "scenario", "Percent averted", tips, long_labels=True),
             legend=marks.INTERVAL_KEYS,
-            height=60 + 28 * rows["scenario"].n_unique(),
+            height=60 + 40 * rows["scenario"].n_unique(),
         )
 
 
@@ -202,4 +212,5 @@ def _fit_sentence(rows: pl.DataFrame) -> str:
     if not observed.sum():
         return "No week here was well enough reported to judge the fit."
     error = float((rows["fitted"] - observed).abs().sum()) / float(observed.sum())
-    return f"Over {wording.plural(observed.count(), 'reported week')}, its errors add up to {wording.percent(error)} of the total."
+    weeks = wording.plural(observed.count(), "reported week")
+    return f"Over {weeks}, its errors add up to {wording.percent(error)} of the total."

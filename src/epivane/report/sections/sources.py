@@ -54,9 +54,12 @@ def table(edition: Edition) -> Table:
 
 
 def stale_feeds(edition: Edition) -> dict[str, str]:
-    """For each virus that has any, a sentence on the signals whose every live feed has fallen behind."""
+    """For each virus that has any, a sentence on the signals whose every live feed has fallen behind.
+
+    Death certificates and reporting shares are left out, since no answer about the present rests on them.
+    """
     newest = (
-        edition.feeds.filter(~pl.col("ended"), pl.col("signal") != "reporting_share")
+        edition.feeds.filter(~pl.col("ended"), pl.col("signal") != "reporting_share", pl.col("source") != "nchs")
         .group_by("pathogen", "signal", maintain_order=True)
         .agg(pl.col("last").max())
     )
