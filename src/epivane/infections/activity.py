@@ -31,7 +31,7 @@ def activity_levels(samples: pl.DataFrame, pathogen: str, method: Method) -> pl.
     # A baseline of nothing but non-detects has no spread, and only further non-detects can be rated against it.
     deviations = pl.when(pl.col("spread") > 1e-9).then(excess / pl.col("spread")).when(excess.abs() < 1e-9).then(0.0)
     return (
-        logs.join(_baselines(logs, pathogen, method), on=_SERIES)
+        logs.join(_baselines(logs, pathogen, method), on=_SERIES, maintain_order="left")
         .group_by("location_type", "location", week_ending(pl.col("date")))
         .agg(value=deviations.exp().mean())
         .filter(pl.col("value").is_finite())

@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from datetime import date
 
+import numpy as np
+
 from epivane.data.places import NATION
 from epivane.infections.evidence import Evidence
 from epivane.infections.multiplier import Multiplier, from_published, from_reference
 from epivane.infections.settings import Settings
+
+# A median outside this range shows that a table's "levels" are in some other unit.
+_TYPICAL_LEVELS = (0.5, 30)
 
 
 def choose_multiplier(
@@ -19,7 +24,8 @@ def choose_multiplier(
     if referenced:
         place = max(referenced, key=lambda place: (place == NATION, populations[place]))
         return from_reference(evidence.composites[place], place, populations[place], settings.infectious_days)
-    if pathogen != "covid" or evidence.levels.computed:
+    on_cdc_scale = _TYPICAL_LEVELS[0] <= np.nanmedian(evidence.reported.levels) <= _TYPICAL_LEVELS[1]
+    if pathogen != "covid" or evidence.levels.computed or not on_cdc_scale:
         return None
     national = None
     if NATION in evidence.locations:

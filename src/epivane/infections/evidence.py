@@ -12,7 +12,7 @@ from epivane.data.errors import MissingData
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
 from epivane.data.pathogens import pathogen_label
-from epivane.data.places import NATION
+from epivane.data.places import NATION, location_name
 from epivane.data.weeks import saturday_on_or_after
 from epivane.infections import pmc_regression
 from epivane.infections.alignment import Calendar
@@ -83,13 +83,16 @@ def gather_evidence(known: Observations, levels: Levels, pathogen: str, *, paper
 
 def _require_history(levels: Levels, pathogen: str, paper: bool) -> None:
     rows = levels.rows.drop_nulls("value").filter(pl.col("location").is_in([*levels.wanted, NATION, ALL_SITES]))
-    weeks = rows["date"].n_unique()
+    # A place with few weeks can lean on the whole, but not one with none.
+    weeks = rows["date"].n_unique() if rows["location"].is_in(levels.wanted).any() else 0
     needed = pmc_regression.LEAST_WEEKS if paper else LEAST_WEEKS
     if weeks < needed:
         remedy = "Import a longer history" + (", or leave out --preset paper." if weeks >= LEAST_WEEKS else ".")
+        places = location_name(levels.wanted[0]) if len(levels.wanted) == 1 else f"source {levels.source}"
+        baseline = f" A site gets levels once it has {levels.method.least_weeks} weeks of samples." * levels.computed
         raise MissingData(
-            f"The {pathogen_label(pathogen)} wastewater history of {levels.source} is too short: it gives levels for "
-            f"{weeks} weeks, and {'PMC’s seasonal regression' if paper else 'an estimate'} needs {needed}. {remedy}"
+            f"The {pathogen_label(pathogen)} wastewater history for {places} is too short: it has levels for {weeks} "
+            f"weeks, and {'the seasonal term' if paper else 'the model'} needs {needed}.{baseline} {remedy}"
         )
 
 

@@ -55,7 +55,8 @@ class History:
         if self.whole is None:
             return carried_forward(median)
         own = self.logs[self.whole]
-        return carried_forward(np.where(np.isnan(own), median + carried_forward(own - median), own))
+        offset = carried_forward(carried_forward(own - median)[::-1])[::-1]
+        return carried_forward(np.where(np.isnan(own), median + np.nan_to_num(offset), own))
 
 
 def carried_forward(values: Array) -> Array:

@@ -17,6 +17,7 @@ from epivane.data.weeks import WEEK
 from epivane.infections import areas
 from epivane.infections.activity import activity_levels
 from epivane.infections.cdc_methods import Method, method_on
+from epivane.infections.history import LEAST_WEEKS
 
 LEVEL, CONCENTRATION = "wastewater_level", "wastewater_concentration"
 GEOGRAPHIC_LEVELS = ("state", "county", "site")
@@ -46,8 +47,7 @@ class Levels:
     @property
     def scale_day(self) -> date:
         """When the levels were worked out. An undated file counts as released on its import, however old it is."""
-        newest = cast("date", self.rows["date"].max())
-        return self.released if self.computed else min(self.released, newest + WEEK)
+        return self.released if self.computed else min(self.released, cast("date", self.rows["date"].max()) + WEEK)
 
     @property
     def method(self) -> Method:
@@ -62,6 +62,7 @@ class _Feed:
     signal: str
     by_site: bool
     newest: date
+    long_enough: bool
     types: dict[str, str]
     members: pl.DataFrame | None
 
@@ -99,7 +100,7 @@ def _feeds(wastewater: Observations) -> list[_Feed]:
     places = (
         wastewater.frame.drop_nulls("value")
         .group_by("source", "signal", "location_type", "location")
-        .agg(pl.col("date").max())
+        .agg(pl.col("date").max(), dates=pl.col("date").n_unique())
         .sort("source", "signal", "location")
     )
     feeds = []
@@ -111,7 +112,8 @@ def _feeds(wastewater: Observations) -> list[_Feed]:
             types |= {whole: location_type(whole) for whole in areas.covered_wholes(set(types))}
         else:
             types |= dict(members.select("area", "area_type").iter_rows())
-        feeds.append(_Feed(source, signal, by_site, cast("date", rows["date"].max()), types, members))
+        newest, long_enough = cast("date", rows["date"].max()), bool((rows["dates"] >= LEAST_WEEKS).any())
+        feeds.append(_Feed(source, signal, by_site, newest, long_enough, types, members))
     return feeds
 
 
@@ -132,8 +134,8 @@ def _able(feeds: list[_Feed], locations: Sequence[str] | None, level: str | None
 def _best(feeds: list[_Feed]) -> _Feed:
     """National before local and levels before concentrations; then published before pooled, unless it has frozen."""
 
-    def kind(feed: _Feed) -> tuple[bool, bool]:
-        return NATION in feed.types, feed.signal == LEVEL
+    def kind(feed: _Feed) -> tuple[bool, ...]:
+        return feed.long_enough, NATION in feed.types, feed.signal == LEVEL
 
     feeds = [feed for feed in feeds if kind(feed) == max(map(kind, feeds))]
     newest = max(feed.newest for feed in feeds)
@@ -160,7 +162,7 @@ def _levels(feed: _Feed, wastewater: Observations, pathogen: str, wanted: list[s
     view = chosen.as_of().frame
     if computed:
         rows = activity_levels(view, pathogen, method_on(released))
-        notes.append(f"Levels were computed from the concentrations of {feed.source} by CDC's formula.")
+        notes.append(f"Levels were computed from concentrations (source: {feed.source}) by CDC's formula.")
     else:
         rows = to_weekly(one_source(view)).filter(pl.col("value") >= 0).select(*areas.LEVEL_COLUMNS, "flag")
     if feed.members is not None:

@@ -1,11 +1,14 @@
 """The wastewater regression as a forecaster: of the levels themselves, or of any signal that moves with them."""
 
+from collections.abc import Mapping
+from datetime import date
+
 import numpy as np
 
 from epivane.data.errors import MissingData
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.data.observations import Observations
-from epivane.forecast.history import corrected_history, weeks_stale
+from epivane.forecast.history import MOST_STALE_WEEKS, corrected_history, weeks_stale
 from epivane.forecast.task import Array, Prediction, Task
 from epivane.infections.evidence import Evidence, gather_evidence
 from epivane.infections.levels import LEVEL, reported_levels
@@ -33,14 +36,9 @@ def predict(observations: Observations, task: Task) -> Prediction:
     paths = _level_paths(evidence, task.pathogen, max(*ahead, 4))
     if task.signal != LEVEL:
         return _following_levels(observations, task, evidence, paths)
-    unforecastable = evidence.unforecastable()
-    places = tuple(place for place in task.locations if place in levels.wanted and place not in unforecastable)
-    rows = [evidence.locations.index(place) for place in places]
-    quantiles = paths[rows][:, [evidence.calendar.weeks - 1 + weeks for weeks in ahead]]
-    skipped = {
-        place: unforecastable.get(place, f"not in {levels.source}") for place in task.locations if place not in places
-    }
-    return Prediction(places, quantiles, skipped)
+    weeks = [evidence.calendar.weeks - 1 + weeks for weeks in ahead]
+    quantiles = dict(zip(evidence.locations, paths[:, weeks], strict=True))
+    return _prediction(task, quantiles, evidence.unforecastable(), f"no levels from {levels.source}")
 
 
 def _level_paths(evidence: Evidence, pathogen: str, weeks_ahead: int) -> Array:
@@ -54,44 +52,42 @@ def _level_paths(evidence: Evidence, pathogen: str, weeks_ahead: int) -> Array:
 def _following_levels(observations: Observations, task: Task, evidence: Evidence, paths: Array) -> Prediction:
     """ln y(t+h) - ln y(t) = b (ln w(t+h) - ln w(t)), for the target y and the forecast level w of the whole.
 
-    A state's own level is too noisy to lend its growth. The errors of this regression and of w add in squares.
+    A state's own level is too noisy to lend its growth. The errors of this regression, of w and of late reports
+    add in squares.
     """
     history = corrected_history(observations, task)
-    target, last = history.corrected, len(history.reported.dates) - 1
+    target, weeks = history.corrected, len(history.reported.dates)
     offset = target[target > 0].min() if (target > 0).any() else 1.0
-    logs = np.log(np.maximum(target, 0) + offset)
-    guide, doubt = _guide(
-        evidence,
-        paths,
-        (history.reported.dates[0] - evidence.calendar.first_week).days // 7,
-        last + max(task.horizons) + 2,
-    )
-    quantiles = np.full((len(task.locations), len(task.horizons), len(QUANTILE_LEVELS)), np.nan)
-    rows = np.array([history.reported.locations.index(place) for place in task.locations])
-    stale = weeks_stale(target[rows])
-    for behind in np.unique(stale[stale <= MOST_WEEKS_AHEAD]).astype(int):
-        chosen, start = stale == behind, last - behind
-        for column, horizon in enumerate(task.horizons):
-            end = last + horizon + 1
+    logs, late, stale = np.log(np.maximum(target, 0) + offset), np.nan_to_num(history.doubt), weeks_stale(target)
+    guide, doubt = _guide(evidence, paths, history.reported.dates[0], weeks + max(task.horizons) + 1)
+    centre, scale = np.full((2, len(target), len(task.horizons), 1), np.nan)
+    for behind in np.unique(stale[stale <= MOST_STALE_WEEKS]).astype(int):
+        places, start = stale == behind, weeks - 1 - behind
+        for column, end in enumerate(weeks + np.array(task.horizons)):
             slope, errors = _response(logs, guide, end - start)
-            centre = logs[rows[chosen], start] + slope * (guide[end] - guide[start])
-            late = np.nan_to_num(history.doubt[rows[chosen]])
-            scale = np.sqrt(errors[rows[chosen]] ** 2 + late**2 + (slope * doubt[end]) ** 2)
-            quantiles[chosen, column] = (
-                np.exp(centre[:, None] + scale[:, None] * t4_quantiles(QUANTILE_LEVELS)) - offset
-            )
-    unknown = np.isnan(quantiles).all(axis=(1, 2))
-    reason = "too few recent weeks in common with the wastewater levels"
-    return Prediction(task.locations, quantiles, dict.fromkeys(np.array(task.locations)[unknown].tolist(), reason))
+            centre[places, column, 0] = logs[places, start] + slope * (guide[end] - guide[start])
+            scale[places, column, 0] = np.sqrt(errors**2 + late**2 + (slope * doubt[end]) ** 2)[places]
+    quantiles = np.exp(centre + scale * t4_quantiles(QUANTILE_LEVELS)) - offset
+    complete = {
+        place: q for place, q in zip(history.reported.locations, quantiles, strict=True) if np.isfinite(q).all()
+    }
+    return _prediction(task, complete, {}, "too few recent weeks in common with the wastewater levels")
 
 
-def _guide(evidence: Evidence, paths: Array, first: int, weeks: int) -> tuple[Array, Array]:
-    """The whole's log level and the scale of its forecast error, for `weeks` weeks from the evidence's week `first`."""
+def _prediction(task: Task, quantiles: Mapping[str, Array], reasons: Mapping[str, str], otherwise: str) -> Prediction:
+    places = tuple(place for place in task.locations if place in quantiles and place not in reasons)
+    shape = (len(places), len(task.horizons), len(QUANTILE_LEVELS))
+    skipped = {place: reasons.get(place, otherwise) for place in task.locations if place not in places}
+    return Prediction(places, np.reshape([quantiles[place] for place in places], shape), skipped)
+
+
+def _guide(evidence: Evidence, paths: Array, first: date, weeks: int) -> tuple[Array, Array]:
+    """The whole's log level and the scale of its forecast error, for `weeks` weeks from `first`."""
     whole, reported = evidence.blended.whole, evidence.calendar.weeks
     ahead = np.log(paths[:, reported:] if whole is None else paths[[whole], reported:])
     median = np.median(ahead[..., _MEDIAN], axis=0)
     scale = np.median(ahead[..., _UPPER_QUARTILE] - ahead[..., _MEDIAN], axis=0) / t4_quantiles([0.75])
-    wanted, held = first + np.arange(weeks), np.arange(paths.shape[1])
+    wanted, held = (first - evidence.calendar.first_week).days // 7 + np.arange(weeks), np.arange(paths.shape[1])
     logs = np.interp(wanted, held, np.concatenate([evidence.blended.common, median]), left=np.nan)
     return logs, np.interp(wanted, held, np.concatenate([np.zeros(reported), scale]))
 

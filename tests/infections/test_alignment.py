@@ -1,0 +1,48 @@
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import trim_mean
+
+from epivane.infections.alignment import Calendar, lead_days, to_weeks, trimmed_ratio
+from epivane.infections.composite import blend, second_weight
+
+
+@given(st.lists(st.floats(0.01, 100), min_size=1, max_size=60))
+def test_trimmed_ratio_is_scipys_ten_percent_trimmed_mean(ratios):
+    assert trimmed_ratio(3 * np.array(ratios), np.full(len(ratios), 3.0)) == pytest.approx(trim_mean(ratios, 0.1))
+
+
+@pytest.mark.parametrize("lead", [-12, 0, 5, 20])
+def test_the_lead_of_a_shifted_copy_is_found(lead):
+    days = np.arange(500)
+    assert lead_days(900 * (2 + np.sin((days + lead) / 25)), 2 + np.sin(days / 25)) == lead
+
+
+def test_weekly_values_survive_the_trip_through_days_and_long_gaps_stay_gaps():
+    weekly = np.array([1, 2, np.nan, 4, *[np.nan] * 6, 5])
+    expected = [1, 2, 3, 4, *[np.nan] * 6, 5]
+    np.testing.assert_allclose(to_weeks(Calendar(date(2024, 1, 6), 11).from_weekly(weekly)), expected)
+
+
+def test_monthly_sums_become_daily_rates_where_there_are_no_daily_values():
+    months = [(date(2024, 1, 31), 31, 310.0), (date(2024, 2, 29), 29, 290.0), (date(2024, 3, 31), 31, 310.0)]
+    rows = pl.DataFrame([*months, (date(2024, 2, 1), 1, 77.0)], ["date", "days", "value"], orient="row")
+    daily = Calendar(date(2024, 1, 6), 13).daily(rows.with_columns(signal=pl.lit("infections")))
+    assert daily[31:34].tolist() == [10, 77, 10]  # the calendar starts on 2023-12-31
+
+
+def test_biobots_weight_follows_the_appendix():
+    calendar = Calendar(date(2024, 1, 6), 60)
+    weights = {date(2023, 12, 31) + timedelta(days=day): w for day, w in enumerate(second_weight(calendar))}
+    days = ["2024-03-01", "2024-07-01", "2024-07-19", "2024-08-07", "2024-11-03", "2024-11-04", "2025-01-20"]
+    assert [weights[date.fromisoformat(day)] for day in days] == pytest.approx(
+        [0.4, 0.4, 0.4 * 19 / 37, 0, 0, 0.2, 0.2]
+    )
+
+
+def test_weights_are_renormalised_where_a_source_is_missing():
+    assert blend(np.array([10, 10, np.nan]), np.array([20, np.nan, 20]), 0.4).tolist() == [14, 10, 20]
