@@ -48,7 +48,8 @@ def figures() -> Iterator[Figure]:
     spec = read_spec("round19")
     yield from recovery()
     yield from proxy(observations, spec)
-    yield from damping(observations, spec)
+    yield from damping(observations.filter(pl.col("date") >= date(2020, 5, 1)), spec, "from May 2020")
+    yield from damping(observations, spec, "with the pandemic's onset")
     yield from a_year_earlier(observations, spec)
     calibration = calibrate(observations, spec)
     yield from fit(calibration, observations)
@@ -92,7 +93,7 @@ def proxy(observations: Observations, spec: Spec) -> Iterator[Figure]:
         )
 
 
-def damping(observations: Observations, spec: Spec) -> Iterator[Figure]:
+def damping(observations: Observations, spec: Spec, years: str) -> Iterator[Figure]:
     """The evidence for the damped trend: quarterly origins whose next year ends by the round's `fit_until`."""
 
     def totals(until: date) -> list[np.ndarray]:
@@ -109,7 +110,7 @@ def damping(observations: Observations, spec: Spec) -> Iterator[Figure]:
     error = {share: np.sqrt(np.mean((share * np.array(drifts) - changes) ** 2)) for share in (0, 0.5, DAMPING, 1)}
     beside = ", ".join(f"{error[share]:.2f} with {share} of it" for share in (0, 0.5, 1))
     yield Figure(
-        f"Earlier years: RMS error in the log of a year's total, with {DAMPING} of the trend", error[DAMPING], beside
+        f"Earlier years, {years}: RMS error in a year's log total, with {DAMPING} of the trend", error[DAMPING], beside
     )
 
 
@@ -139,7 +140,7 @@ def fit(calibration: Calibration, observations: Observations) -> Iterator[Figure
     nation = calibration.fit.filter(location=NATION, signal="admissions")
     published = _national(observations, "admissions", calibration.spec.fit_until, YEAR)
     errors = np.abs(nation["fitted"].to_numpy() / published - 1)[
-        nation["observed"].is_not_null() & np.isfinite(published)
+        nation["observed"].is_not_null().to_numpy() & np.isfinite(published)
     ]
     error, median = 100 * errors.mean(), float(np.median(states["percent_error"]))
     yield Figure("Fit: national admissions, mean error, %", error, f"{len(errors)} weeks", "10 or less", error <= 10)

@@ -6,9 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from epivane.demo import vaccination
+from epivane.data.observations import Observations
+from epivane.demo import hospitals, vaccination
 from epivane.demo.country import true_epidemic
-from epivane.scenarios.fit import PARAMETERS
+from epivane.scenarios.calibration import calibrate
+from epivane.scenarios.fit import PARAMETERS, Effort
 from epivane.scenarios.fitting import NOISE
 from epivane.scenarios.history import History
 from epivane.scenarios.least_squares import minimise
@@ -17,6 +19,7 @@ from epivane.scenarios.spec import Spec
 from epivane.scenarios.state_inputs import Gatherer
 from epivane.scenarios.vaccination import schedule
 
+LIGHT = Effort(starts=1, iterations=12, draws=8, draw_iterations=1)
 CURVE = "Scenarios B & D"
 SPEC = Spec(
     origin=date(2025, 4, 27),
@@ -74,3 +77,19 @@ def simulated_year(rng):
     counts = rng.poisson(expected * rng.gamma(NOISE**-2, NOISE**2, expected.shape)).astype(float)
     counts[0] = counts[1] + counts[2]
     return truth[:, 0], expected, replace(objective, counts=counts)
+
+
+@cache
+def country():
+    """The simulated country's hospital data by state, with its reference tables."""
+    observations = hospitals.simulate(true_epidemic(0), np.random.default_rng(0))
+    return Observations(observations.select(pathogen="covid", location_type="state").as_of().frame, references())
+
+
+@cache
+def calibrated(*locations):
+    return calibrate(country(), SPEC, locations=locations, jobs=1, effort=LIGHT)
+
+
+def with_scenarios(*scenarios, **keys):
+    return Spec.model_validate(SPEC.model_dump() | {"scenario": [{"id": "none"}, *scenarios], **keys})

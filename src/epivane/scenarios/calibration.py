@@ -109,7 +109,7 @@ def calibrate(
     errors = fit_errors(fit)
     return Calibration(
         table=errors,
-        notes=(*_failures(failed, NATION in wanted), *_cautions(states, errors, known)),
+        notes=(*_failures(failed, NATION in wanted), *_fit_notes(states, errors), *_data_notes(fit, known, pathogen)),
         simulated=known.simulated,
         spec=spec,
         pathogen=pathogen,
@@ -186,7 +186,7 @@ def _failures(failed: Mapping[str, str], nation_wanted: bool) -> list[str]:
     return notes
 
 
-def _cautions(states: Mapping[str, CalibratedState], errors: pl.DataFrame, known: Observations) -> list[str]:
+def _fit_notes(states: Mapping[str, CalibratedState], errors: pl.DataFrame) -> list[str]:
     notes = []
     bad = errors.filter("fits_badly").select("location", pl.col("percent_error").fill_null(100))
     if names := [f"{location_name(place)} ({error:.0f}%)" for place, error in bad.iter_rows()]:
@@ -196,6 +196,16 @@ def _cautions(states: Mapping[str, CalibratedState], errors: pl.DataFrame, known
         notes.append(
             f"Weeks with too few hospitals reporting, and no proxy to trust, rest on deaths alone in {listed(names)}."
         )
+    return notes
+
+
+def _data_notes(fit: pl.DataFrame, known: Observations, pathogen: str) -> list[str]:
+    notes, last = [], fit["date"][-1]
+    for (signal,), rows in fit.drop_nulls("observed").partition_by("signal", as_dict=True).items():
+        if (newest := rows["date"].sort()[-1]) < last:
+            notes.append(f"The {signal} that are fitted end on {newest}; the model alone carries them on to {last}.")
+    if pathogen != "covid":
+        notes.append(f"The severity tables and the defaults under [disease] are made for covid, not for {pathogen}.")
     if CASE_SEVERITY not in known.references:
         notes.append("There is no table of case severity by risk, so round figures stand in for it.")
     return notes

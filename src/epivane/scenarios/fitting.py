@@ -86,7 +86,7 @@ class Objective:
 
 
 def fit_state(objective: Objective, effort: Effort, rng: np.random.Generator) -> Fit:
-    """The most probable parameters, and draws by randomised maximum likelihood (Oliver, He and Reynolds 1996).
+    """The most probable parameters, and draws by randomised maximum likelihood.
 
     Each draw refits the model to data and priors that are perturbed by their own noise, starting from the linear
     answer. Unlike draws from a Gaussian, it stays on the curved ridge along which the parameters trade off.

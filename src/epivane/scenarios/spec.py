@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from epivane.data.errors import listed
 from epivane.data.weeks import saturday_on_or_before
@@ -16,6 +16,15 @@ Effectiveness = Annotated[float, Field(ge=0, le=0.8, strict=True)]
 Months = Annotated[float, Field(ge=1, le=120, strict=True)]
 Days = Annotated[float, Field(ge=1, le=14, strict=True)]
 Weeks = Annotated[int, Field(ge=1, le=156, strict=True)]
+
+
+def _a_day(value: object) -> object:
+    if isinstance(value, int | float):  # It would be taken for seconds since 1970.
+        raise ValueError("it should be a date, written as in 2025-04-27")
+    return value
+
+
+Date = Annotated[date, BeforeValidator(_a_day)]
 
 _LONGEST_GAP = timedelta(weeks=8)
 _LONGEST_LOOK_BACK = timedelta(weeks=52)
@@ -32,22 +41,22 @@ class Disease(_Section):
     """
 
     escape: Escape = 0.30
-    waning_months: tuple[Months, Months] = (4, 8)
-    latent_days: Days = 3
-    infectious_days: Days = 5
+    waning_months: tuple[Months, Months] = (4.0, 8.0)
+    latent_days: Days = 3.0
+    infectious_days: Days = 5.0
     yearly_infections: Annotated[float, Field(ge=0.05, le=2, strict=True)] = 0.5
 
 
 class Campaign(_Section):
     """One dose, offered from `start`: along an imported uptake `curve`, or evenly over `weeks` up to `coverage`."""
 
-    start: date
+    start: Date
     curve: str | None = None
     groups: tuple[Group, ...] | None = None
     coverage: dict[Group, Share] = Field(default_factory=dict)
-    scale: Annotated[float, Field(ge=0, le=10, strict=True)] = 1
+    scale: Annotated[float, Field(ge=0, le=10, strict=True)] = 1.0
     weeks: Weeks | None = None
-    matched: date | None = None
+    matched: Date | None = None
 
     @model_validator(mode="after")
     def _says_how_many(self) -> Self:
@@ -84,8 +93,8 @@ class Spec(_Section):
     """A round: the 52 weeks to fit, the vaccination that took place in them, and the scenarios to project."""
 
     name: Annotated[str, Field(min_length=1, max_length=60)] = "scenarios"
-    origin: date
-    fit_until: date
+    origin: Date
+    fit_until: Date
     weeks: Weeks = 52
     reference: str | None = None
     effectiveness: Effectiveness = 0.45

@@ -1,0 +1,105 @@
+import shutil
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from epivane.data.errors import EpivaneWarning, StoreError
+from epivane.data.observations import Observations
+from epivane.jobs.projections import CALIBRATION, SavedFits, newest_projection, save_projection
+from epivane.scenarios.calibration import calibrate
+from epivane.scenarios.projection import project
+from epivane.scenarios.summary import ProjectionSummary
+from epivane.store.store import Store
+from tests.scenarios.simulated import LIGHT, SPEC, calibrated, country, references, state_inputs, with_scenarios
+
+FORMAT_1 = Path(__file__).parent / "calibration_format_1"
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(tmp_path / "store")
+
+
+def run_saved(store, observations=None, spec=SPEC, locations="PA", **options):
+    saved = SavedFits(store)
+    calibration = calibrate(
+        observations or country(), spec, locations=locations, jobs=1, effort=LIGHT, saved=saved, **options
+    )
+    return calibration, saved.reused
+
+
+def test_an_interrupted_run_resumes_by_state_with_the_same_result(store):
+    def interrupt(done, total):
+        if done == 1:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_saved(store, locations=["FL", "PA"], progress=interrupt)
+    resumed, reused = run_saved(store, locations=["FL", "PA"])
+    assert reused == 1
+    fans = [project(each, samples=8, jobs=1).fans for each in (resumed, calibrated("FL", "PA"))]
+    assert_frame_equal(*fans, check_exact=True)
+
+
+def test_a_fit_is_reused_for_new_scenarios_and_never_for_other_inputs(store):
+    run_saved(store)
+    assert run_saved(store, spec=with_scenarios({"id": "new"}, weeks=104, effectiveness=0.6))[1] == 1
+    one_week = pl.when(location="42", signal="deaths", date=pl.date(2025, 1, 4)).then(1).otherwise(0)
+    revised = Observations(country().frame.with_columns(pl.col("value") + one_week), references())
+    assert run_saved(store, revised)[1] == 0
+    assert run_saved(store, spec=with_scenarios(disease={"escape": 0.2}))[1] == 0
+    assert run_saved(store, spec=with_scenarios(history=[]))[1] == 0
+    assert run_saved(store, seed=1)[1] == 0
+
+
+def test_a_damaged_fit_is_named_and_made_again(store):
+    run_saved(store)
+    (path,) = store.path.rglob("42-*.zip")
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.warns(EpivaneWarning, match="is damaged"):
+        assert run_saved(store)[1] == 0
+    assert run_saved(store)[1] == 1
+
+
+def test_a_fit_of_a_newer_format_is_refused(store):
+    run_saved(store)
+    (name,) = store.list_saved(CALIBRATION)
+    saved = store.saved(CALIBRATION, name)
+    store.save(CALIBRATION, name, saved.tables, saved.details | {"version": 2})
+    with pytest.raises(StoreError, match=r"format 2.*Upgrade"):
+        run_saved(store)
+
+
+def test_a_calibration_and_a_projection_of_format_1_still_open(tmp_path):
+    store = Store(shutil.copytree(FORMAT_1, tmp_path / "old"))
+    (name,) = store.list_saved(CALIBRATION)
+    fit = SavedFits(store).get("42", store.saved(CALIBRATION, name).details["fingerprint"])
+    # It is eight draws, fitted to a simulated state with a steady 600 admissions and 40 deaths a week.
+    np.testing.assert_allclose(fit.expected.mean(axis=1), [600, 30, 570, 40], rtol=0.03)
+    assert state_inputs().objective.simulate(fit.scores)[0].shape == (4, 52, 8)
+    projection = newest_projection(store)
+    assert projection.simulated
+    assert projection.table["scenario_id"].unique().to_list() == ["all"]
+
+
+def test_a_saved_projection_comes_back_whole(store):
+    assert newest_projection(store) is None
+    projection = project(calibrated("PA"), samples=8, jobs=1)
+    save_projection(store, projection)
+    loaded = newest_projection(store)
+    for field in fields(ProjectionSummary):
+        ours, theirs = getattr(projection, field.name), getattr(loaded, field.name)
+        assert ours.equals(theirs) if isinstance(ours, pl.DataFrame) else ours == theirs
+
+
+def test_the_newest_projection_is_the_last_saved_that_was_known_and_holds_the_place(store):
+    save_projection(store, project(calibrated("FL", "PA"), samples=8, jobs=1))
+    save_projection(store, project(calibrated("PA"), samples=4, jobs=1))
+    assert newest_projection(store, location="42").samples == 4
+    assert newest_projection(store, "2025-12-31", location="12").samples == 8
+    assert newest_projection(store, "2025-12-30") is None
+    assert newest_projection(store, pathogen="flu") is None
