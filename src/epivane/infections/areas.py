@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from epivane.data.columns import LIMITED_COVERAGE
 from epivane.data.places import NATION, REGIONS, STATES, location_type, states_in
 
 SITE_AREAS = "wastewater_sites"
@@ -53,13 +54,19 @@ def covered_wholes(states: set[str]) -> list[str]:
 
 
 def median_by_area(levels: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
-    """The unweighted median of each area's members, as CDC takes it: single sites reach absurd values."""
+    """The unweighted median of each area's members, as CDC takes it: single sites reach absurd values.
+
+    A week has limited coverage if under half as many members report as in the best of the last eight.
+    """
+    usual = pl.col("reporting").rolling_max(8, min_samples=1).over("area")
     return (
         levels.drop_nulls("value")
         .join(members, on="location")
         .group_by("area_type", "area", "date")
-        .agg(pl.col("value").median())
-        .select(location_type="area_type", location="area", date="date", value="value")
+        .agg(pl.col("value").median(), reporting=pl.len())
+        .sort("area", "date")
+        .with_columns(flag=pl.when(2 * pl.col("reporting") < usual).then(pl.lit(LIMITED_COVERAGE)))
+        .select(location_type="area_type", location="area", date="date", value="value", flag="flag")
     )
 
 

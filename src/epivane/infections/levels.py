@@ -7,7 +7,7 @@ from typing import cast
 
 import polars as pl
 
-from epivane.data.columns import ALL_AGES
+from epivane.data.columns import ALL_AGES, add_flag
 from epivane.data.errors import InputError, MissingData, listed, require_choice
 from epivane.data.observations import Observations
 from epivane.data.panel import one_source, to_weekly
@@ -169,11 +169,11 @@ def _levels(feed: _Feed, wastewater: Observations, pathogen: str, wanted: list[s
         pooled = areas.median_by_area(rows, feed.members)
         notes += ["An area's level is the median of its sites."] if pooled.height else []
     else:
-        pooled = areas.wholes_from_states(rows).with_columns(flag=pl.lit(MEDIAN_OF_STATES))
+        pooled = areas.wholes_from_states(rows).with_columns(add_flag(MEDIAN_OF_STATES))
         if wholes := [location_name(place) for place in pooled["location"].unique().sort() if place in wanted]:
             notes.append(f"The data have no level for {listed(wholes)}: the median of states stands in.")
     kinds = {*_LARGE, "other", *(feed.types[place] for place in wanted)}
-    rows = pl.concat([rows, pooled, pl.DataFrame(schema={"flag": pl.String})], how="diagonal")
+    rows = pl.concat([rows, pooled], how="diagonal")
     rows = rows.filter(pl.col("location_type").is_in(kinds))
     releases = chosen.frame.clear() if computed else chosen.frame.filter(pl.col("days") == 7)
     releases = releases.select("as_of", "location", "date", "value")

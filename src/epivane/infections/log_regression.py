@@ -57,7 +57,7 @@ class _Wave:
         path = list(common[-LAGS:] - self.mean)
         for change in self.seasonal_change[len(common) : len(common) + weeks_ahead]:
             path.append(path[-1] + np.array([*path[-LAGS:], change]) @ self.coefficients)
-        return np.asarray(path[LAGS:]) + self.mean
+        return np.asarray([value + self.mean for value in path[LAGS:]])
 
 
 @dataclass(frozen=True, eq=False)

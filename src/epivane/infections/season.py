@@ -34,4 +34,4 @@ def moving_average(series: Array, weights: Array) -> Array:
     half, known = len(weights) // 2, np.isfinite(series)
     total = np.convolve(np.pad(np.where(known, series, 0), half), weights, "valid")
     weight = np.convolve(np.pad(known.astype(float), half), weights, "valid")
-    return total / np.where(weight > 0, weight, np.nan)
+    return np.asarray(total / np.where(weight > 0, weight, np.nan))

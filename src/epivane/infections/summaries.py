@@ -10,7 +10,7 @@ from epivane.data.columns import LIMITED_COVERAGE, has_flag
 from epivane.data.panel import Panel
 from epivane.data.places import NATION, location_name
 from epivane.infections import prevalence
-from epivane.infections.alignment import to_weeks
+from epivane.infections.alignment import Array, to_weeks
 from epivane.infections.composite import CORRELATION_SCHEMA
 from epivane.infections.evidence import Evidence
 from epivane.infections.outlook import Outlook
@@ -45,20 +45,11 @@ def places_now(evidence: Evidence, table: pl.DataFrame, pathogen: str, since: li
     newest = table.filter(kind="estimate").unique("location", keep="last", maintain_order=True)
     banded = [f"{measure}{band}" for measure in MEASURES for band in ("", "_lower95", "_upper95")]
     nowcast = table.filter(kind="nowcast").select("location", pl.col(banded).name.prefix("nowcast_"))
-    change = pl.col("weekly_change")
-    trend = (
-        pl.when(change > _STEADY_PERCENT)
-        .then(pl.lit("rising"))
-        .when(change < -_STEADY_PERCENT)
-        .then(pl.lit("falling"))
-        .when(change.is_not_null())
-        .then(pl.lit("steady"))
-    )
     return (
         newest.join(pl.DataFrame(facts, _PLACE_SCHEMA, orient="row"), on="location", maintain_order="left")
         .select(
             *("location", "name", "location_type", "date", "level", "category"),
-            trend.alias("trend"),
+            _trend(pl.col("weekly_change")).alias("trend"),
             "weekly_change",
             has_flag(LIMITED_COVERAGE).alias("limited_coverage"),
             (pl.col("date") == evidence.last_week).alias("current"),
@@ -69,7 +60,13 @@ def places_now(evidence: Evidence, table: pl.DataFrame, pathogen: str, since: li
     )
 
 
-def _weekly_change(recent: np.ndarray) -> float | None:
+def _trend(change: pl.Expr) -> pl.Expr:
+    rising = pl.when(change > _STEADY_PERCENT).then(pl.lit("rising"))
+    falling = rising.when(change < -_STEADY_PERCENT).then(pl.lit("falling"))
+    return falling.when(change.is_not_null()).then(pl.lit("steady"))
+
+
+def _weekly_change(recent: Array) -> float | None:
     """Growth in percent a week, from the first to the last of the recent weeks that were reported."""
     weeks = np.flatnonzero(recent > 0)
     if len(weeks) < 2:

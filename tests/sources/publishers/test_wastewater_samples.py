@@ -102,3 +102,10 @@ def test_cdcs_samples_keep_units_apart_and_take_the_newest_population(data_dir):
     assert {"copies/g" in variant for variant in found.distinct("variant")} == {True, False}
     sites = found.references["wastewater_sites"]
     assert sites["location"].n_unique() * 2 == len(sites)  # a state and a county each
+
+
+def test_a_week_in_which_few_plants_report_has_limited_coverage(saved):
+    days = [date(2025, 1, 6) + timedelta(weeks=week) for week in range(20)]
+    lines = [f"{day},{site},{100 + day.day}" for day in days for site in "ABC"]
+    table = estimate_infections(saved("date,site,N1", *lines[:-2]), locations="All sites").table
+    assert table.filter(kind="estimate")["flag"].to_list() == [None] * 19 + ["limited coverage"]

@@ -24,7 +24,7 @@ def _read_states(table: Table) -> Rows:
     weeks, states = weekly_rows(table), table.places(_STATE, kind="state")
     parts = [weeks.hstack(states).with_columns(value=levels(table, _LEVEL), flag=_coverage(table))]
     # Each state's row repeats the levels of its region, which is not named, and of the nation.
-    wholes = {
+    wholes: dict[str, tuple[str, pl.Series | pl.Expr]] = {
         "Regional_WVAL": (
             "region",
             states["location"].replace_strict(_REGION_OF, default=None, return_dtype=pl.String),
@@ -107,7 +107,8 @@ def _named_by_content(table: Table) -> Table:
         "Coverage": r"(?i)coverage$",
         "Date_Updated": r"\d:\d\d",
     }
-    names, numeric = {}, []
+    names: dict[str, str] = {}
+    numeric = []
     for column in table.frame:
         cells = column.drop_nulls()
         found = [name for name, pattern in patterns.items() if _mostly(cells, pattern)]
