@@ -24,7 +24,7 @@ from .infections.result import Infections as Infections
 from .jobs.fetching import fetch as fetch
 from .jobs.importing import import_files as import_files
 from .jobs.scenario_specs import read_spec as read_spec
-from .jobs.weekly import write_report as write_report
+from .jobs.weekly.writing import write_report as write_report
 from .momentum.gmm.fit import fit_gmm as fit_gmm
 from .momentum.gmm.result import GmmFit as GmmFit
 from .momentum.measure import measure_momentum as measure_momentum
