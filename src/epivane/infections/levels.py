@@ -167,7 +167,8 @@ def _levels(feed: _Feed, wastewater: Observations, pathogen: str, wanted: list[s
         rows = to_weekly(one_source(view)).filter(pl.col("value") >= 0).select(*areas.LEVEL_COLUMNS, "flag")
     if feed.members is not None:
         pooled = areas.median_by_area(rows, feed.members)
-        notes += ["An area's level is the median of its sites."] if pooled.height else []
+        if NATION in wanted:
+            notes.append("Levels are medians of the sites' own, for want of fresh ones for the nation and states.")
     else:
         pooled = areas.wholes_from_states(rows).with_columns(add_flag(MEDIAN_OF_STATES))
         if wholes := [location_name(place) for place in pooled["location"].unique().sort() if place in wanted]:
