@@ -5,7 +5,7 @@ import json
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,11 +13,10 @@ from typing import Any
 import polars as pl
 
 from epivane.data.columns import ALL_AGES
-from epivane.data.errors import EpivaneWarning, InputError, UnknownLayout, UnknownPathogen, listed, require_choice, warn
+from epivane.data.errors import EpivaneWarning, InputError, UnknownLayout, UnknownPathogen, listed, warn
 from epivane.data.observations import Observations
 from epivane.data.pathogens import pathogen_name
 from epivane.data.reading import Reading
-from epivane.data.weeks import to_date
 from epivane.sources import registry
 from epivane.sources.duplicates import settle_duplicates
 from epivane.sources.exported import EXPORT
@@ -41,13 +40,7 @@ def read(*inputs: Any, **options: Any) -> Observations:
     `place`, `signal`, `date_order`, `decimal`, `encoding`, `sheet` and `cumulative`. Data whose virus nothing names are
     taken as COVID-19, with a warning. In a folder, files whose layout or virus is unknown are skipped, with a warning.
     """
-    for option in options:
-        require_choice("option", option, (field.name for field in fields(ReadOptions)))
-    given = {option: value for option, value in options.items() if value is not None}
-    converters = {"released": to_date, "sheet": str}
-    settings = ReadOptions(
-        **given | {name: convert(given[name]) for name, convert in converters.items() if name in given}
-    )
+    settings = ReadOptions.of(options)
     items = [item for each in inputs for item in (each if isinstance(each, list | tuple) else [each])]
     if not items:
         raise InputError("There is nothing to read. Give a file, a folder or a data frame.")

@@ -97,7 +97,8 @@ def test_weeks_dated_on_a_sunday_get_a_warning():
 def test_viruses_ages_releases_and_populations_come_from_their_columns():
     observations = reading_of(
         lines(
-            'date,state,virus,age,as_of,admissions,population|2024-03-02,PA,Influenza,All ages,2024-03-06,9,"13,000,000"'
+            "date,state,virus,age,as_of,admissions,population"
+            '|2024-03-02,PA,Influenza,All ages,2024-03-06,9,"13,000,000"'
             "|2024-03-02,PA,RSV,<18,2024-03-06,4,2600000"
             "|2024-03-02,PA,SARS-CoV-2,65 and older,2024-03-13,5,2500000"
         ),

@@ -58,7 +58,15 @@ def jumbled(rng):
     return delimited(rows, delimiter=rng.choice(",;\t"))
 
 
-@pytest.mark.parametrize("make", [damaged, jumbled])
+def damaged_parquet(rng):
+    """A few of these state sizes that end the process that decodes them."""
+    content = bytearray(WAYS["Parquet"])
+    for _ in range(rng.choice([1, 2, 4])):
+        content[rng.randrange(4, len(content) - 4)] = rng.randrange(256)
+    return bytes(content)
+
+
+@pytest.mark.parametrize("make", [damaged, jumbled, damaged_parquet])
 def test_damaged_files_end_in_a_result_or_our_error(make):
     outcomes = {ends_well(make(random.Random(seed))) for seed in range(ROUNDS)}
     assert outcomes == {True, False}

@@ -10,7 +10,7 @@ from tests.sources.saved import column_of
     [
         ("location", "CA|de|IN|PA", "state", "06|10|18|42"),
         ("location", "california|NEW YORK|6|42.0", "state", "06|36|06|42"),
-        ("location", "6037|42003|0500000US01001|09110", "county", "06037|42003|01001|09110"),
+        ("location", "6037|42,003|0500000US01001|09110", "county", "06037|42003|01001|09110"),
         ("location", "Allegheny County, PA|Orleans Parish, Louisiana", "county", "42003|22071"),
         ("location", "United States", "nation", "US"),
         ("region", "south|West", "region", "South|West"),

@@ -30,7 +30,7 @@ def _judge(rows: pl.DataFrame, measure: Measure, table: Table, column: str) -> b
         .with_columns(step=step)
         .drop_nulls("step")
     )
-    rises, falls = (steps["step"] > 0).sum(), (steps["step"] < 0).sum()
+    rises, falls = int((steps["step"] > 0).sum()), int((steps["step"] < 0).sum())
     if falls > _MOST_FALLS * rises or rises < (2 if measure.total else _FEWEST_RISES):
         return False
     seen = f'the values under "{column}" {"hardly ever" if falls else "never"} fall'

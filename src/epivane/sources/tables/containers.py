@@ -16,13 +16,15 @@ from epivane.sources.tables.limits import check_size
 
 STANDARD_INPUT = "-"
 ZIP = b"PK\x03\x04"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+PARQUET = b"PAR1"
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xls", ".parquet", ".json", ".gz"}
-_DAMAGE = (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (EOFError, OSError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 _MOST_LAYERS = 3
 _CHUNK = 1 << 23
 
@@ -65,7 +67,7 @@ def unpack(name: str, data: bytes) -> bytes:
     raise InputError(f"{name}: the file is compressed more than {_MOST_LAYERS} times over. Decompress it first.")
 
 
-def damaged(name: str, kind: str, error: BaseException) -> InputError:
+def damaged(name: str, kind: str, error: object) -> InputError:
     cause = "".join(str(error).splitlines()[:1])[:120].rstrip(".")
     return InputError(f"{name}: the {kind} is truncated or damaged ({cause}). Download or save it again.")
 

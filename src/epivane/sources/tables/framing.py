@@ -105,7 +105,7 @@ def _column_kinds(head: Sequence[Row]) -> list[Kind]:
     """What each column mostly holds. The later row wins a tie, since headers come first."""
     most = max(map(_filled, head))
     full = [row for row in reversed(head) if 2 * _filled(row) > most][:40]
-    counts = [Counter(filter(None, map(_kind, column))) for column in zip(*full, strict=True)]
+    counts: list[Counter[Kind]] = [Counter(filter(None, map(_kind, column))) for column in zip(*full, strict=True)]
     return [_commonest(count) for count in counts] or [None] * len(head[0])
 
 

@@ -32,7 +32,7 @@ def judge_places(name: str, heading: str, cells: pl.Series, kind: str | None, st
     texts: list[str] = distinct["cell"].to_list()
     hint = kind or next((each for each, words in _HEADINGS.items() if re.search(words, heading.casefold())), None)
     homes = [None] * len(texts) if states is None else distinct["state"].to_list()
-    codes = _codes(texts, homes, hint, certain=kind is not None)
+    codes = _codes(bare_codes(distinct["cell"]).to_list(), homes, hint, certain=kind is not None)
     in_us = _in_united_states(texts, codes, hint, certain=kind is not None)
     if in_us:
         _check_strangers(name, texts, codes, hint, certain=kind is not None)
@@ -46,6 +46,12 @@ def judge_places(name: str, heading: str, cells: pl.Series, kind: str | None, st
     return joined.select(judged.columns)
 
 
+def bare_codes(cells: pl.Series) -> pl.Series:
+    """Codes without the Census Bureau's prefix, or what a spreadsheet does to 42003: 42,003, 42003.0 or '42003."""
+    plain = cells.str.normalize("NFKC").str.replace(r"(?i)^(?:'|0[45]0+US|US-)", "")
+    return plain.str.replace(r"^([1-9][0-9]?)[,. ]([0-9]{3})$", "${1}${2}").str.replace(r"^([0-9]+)[.,]0+$", "${1}")
+
+
 def _codes(texts: Sequence[str], states: Sequence[str | None], hint: str | None, *, certain: bool) -> list[str | None]:
     if hint in ("site", "other"):
         return [None] * len(texts)
@@ -54,7 +60,6 @@ def _codes(texts: Sequence[str], states: Sequence[str | None], hint: str | None,
         homes = [_only_state_with(texts)] * len(texts)
     codes = []
     for text, home in zip(texts, homes, strict=True):
-        text = re.sub(r"(?i)^(?:'|(?:0[45]0+)?US(?=\d\d)|US-)", "", text)
         code = us_location(text)
         if home in STATES and (hint == "county" or code != home):
             code = _county_in(home, text) or (code if hint != "county" or text[:1].isdigit() else None)

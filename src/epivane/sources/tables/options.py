@@ -1,12 +1,14 @@
 """What a user can say about a file that the file does not say itself."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
+from typing import Any
 
 from epivane.data.columns import SIGNALS
 from epivane.data.errors import require_choice
 from epivane.data.places import LOCATION_TYPES
+from epivane.data.weeks import to_date
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -43,6 +45,16 @@ class ReadOptions:
         ):
             if value is not None:
                 require_choice(option, value, allowed)
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "ReadOptions":
+        """From a public function's keyword arguments, where a date may be text and a sheet a number."""
+        for option in options:
+            require_choice("option", option, (each.name for each in fields(cls)))
+        given = {option: value for option, value in options.items() if value is not None}
+        dates = {name: to_date(given[name]) for name in ("released",) if name in given}
+        texts = {name: str(given[name]) for name in ("sheet", "place") if name in given}
+        return cls(**given | dates | texts)
 
     @property
     def decimal_mark(self) -> str | None:

@@ -7,15 +7,15 @@ from pathlib import Path
 import polars as pl
 
 from epivane.data.errors import InputError, UnknownLayout, listed
-from epivane.sources.tables.containers import ZIP, file_bytes, file_name, unpack
+from epivane.sources.tables.containers import OLD_EXCEL, PARQUET, ZIP, file_bytes, file_name, unpack
 from epivane.sources.tables.delimited import read_delimited
 from epivane.sources.tables.encodings import decode
 from epivane.sources.tables.framing import table_in
-from epivane.sources.tables.grid import numbered
+from epivane.sources.tables.grid import Grid, numbered
+from epivane.sources.tables.isolation import decode_apart
 from epivane.sources.tables.options import ReadOptions
 from epivane.sources.tables.table import Table, distinct_names
-from epivane.sources.tables.typed import as_text, read_json, read_parquet
-from epivane.sources.tables.workbooks import OLD_EXCEL, read_workbook
+from epivane.sources.tables.typed import as_text, read_json
 
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
@@ -48,8 +48,8 @@ def parse_tables(name: str, content: bytes, options: ReadOptions) -> dict[str, T
     """The tables in decompressed content, by sheet. Only a workbook can hold more than one."""
     if content.startswith((ZIP, OLD_EXCEL)):
         return _sheets(name, content, options)
-    if content.startswith(b"PAR1"):
-        return {"": _table_of_text(name, read_parquet(name, content), options)}
+    if content.startswith(PARQUET):
+        return {"": _table_of_text(name, decode_apart(name, content, None)[""], options)}
     for magic, what in _OTHER_FORMATS.items():
         if content.startswith(magic):
             raise UnknownLayout(f"{name}: the file is {what}. Give a table as CSV, Excel, Parquet or JSON.")
@@ -90,8 +90,12 @@ def _table_of_text(name: str, cells: pl.DataFrame, options: ReadOptions) -> Tabl
 
 
 def _sheets(name: str, content: bytes, options: ReadOptions) -> dict[str, Table]:
-    grids = read_workbook(name, content, options.sheet)
-    filled = {title: grid for title, grid in grids.items() if any(column.count() for column in grid.cells)}
+    sheets = decode_apart(name, content, options.sheet)
+    filled = {
+        title: Grid(cells, numbered(cells.height))
+        for title, cells in sheets.items()
+        if any(map(pl.Series.count, cells))
+    }
     if not filled:
         raise UnknownLayout(f"{name}: the {'sheet' if options.sheet else 'workbook'} is empty. Save it again.")
     return {

@@ -130,8 +130,12 @@ class Table:
         cells = self.cells(*names).alias("flag")
         if cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
             return cells.clear(len(cells))
-        flag = pl.when(pl.first().str.contains(numbers.SUPPRESSED)).then(pl.lit(SUPPRESSED))
-        flag = flag.when(pl.first().str.contains(numbers.CENSORED)).then(pl.lit(SUPPRESSED if whole else CENSORED))
+        flag = (
+            pl.when(pl.first().str.contains(numbers.SUPPRESSED))
+            .then(pl.lit(SUPPRESSED))
+            .when(pl.first().str.contains(numbers.CENSORED))
+            .then(pl.lit(SUPPRESSED if whole else CENSORED))
+        )
         return cells.to_frame().select(flag=flag).to_series()
 
     def limits(self, *names: str) -> pl.Series:
@@ -174,7 +178,7 @@ class Table:
     def fips(self, *names: str, width: int = 5) -> pl.Series:
         """Codes with the leading zeros that spreadsheets drop, and null where there is none."""
         cells = self.text(*names)
-        codes = cells.str.extract(r"^'?([0-9]+)(?:[.,]0+)?$").str.zfill(width)
+        codes = locations.bare_codes(cells).str.extract("^([0-9]+)$").str.zfill(width)
         unread = codes.is_null() & ~cells.str.contains(numbers.MISSING).fill_null(True)
         self.refuse(unread, cells.name, "is not a FIPS code. Correct the cell, or leave it empty.")
         return codes

@@ -9,7 +9,6 @@ from typing import Any
 import polars as pl
 
 from epivane.data.errors import InputError, UnknownLayout
-from epivane.sources.tables.containers import damaged
 from epivane.sources.tables.grid import trimmed
 from epivane.sources.tables.limits import check_shape
 from epivane.sources.tables.numbers import EITHER_WAY
@@ -65,12 +64,9 @@ def from_pandas(frame: Any) -> pl.DataFrame:
 
 
 def read_parquet(name: str, data: bytes) -> pl.DataFrame:
-    try:
-        rows = pl.scan_parquet(io.BytesIO(data))
-        check_shape(name, rows.select(pl.len()).collect().item(), len(rows.collect_schema()))
-        return as_text(rows.collect())
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
-        raise damaged(name, "Parquet file", error) from None
+    rows = pl.scan_parquet(io.BytesIO(data))
+    check_shape(name, rows.select(pl.len()).collect().item(), len(rows.collect_schema()))
+    return as_text(rows.collect())
 
 
 def read_json(name: str, text: str) -> pl.DataFrame:

@@ -3,45 +3,31 @@
 import io
 import re
 import zipfile
-import zlib
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from epivane.data.errors import InputError, did_you_mean, listed
-from epivane.sources.tables.containers import ZIP, damaged
-from epivane.sources.tables.grid import Grid, column_names, numbered, trimmed
+from epivane.sources.tables.containers import OLD_EXCEL, ZIP
+from epivane.sources.tables.grid import column_names, trimmed
 from epivane.sources.tables.limits import check_shape
 from epivane.sources.tables.typed import number_as_text
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
 
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
-
-def read_workbook(name: str, data: bytes, sheet: str | None) -> dict[str, Grid]:
+def read_workbook(name: str, data: bytes, sheet: str | None) -> dict[str, pl.DataFrame]:
     """The cells of the sheet with this name or number, or else of every sheet, by its name."""
     import fastexcel
 
     if data.startswith(OLD_EXCEL) and "EncryptedPackage".encode("utf-16-le") in data:
         raise InputError(f"{name}: the workbook has a password or a sensitivity label. Save the table as CSV.")
-    try:
-        if data.startswith(ZIP):
-            _check_extent(name, data)
-        workbook = fastexcel.read_excel(data)
-        titles = workbook.sheet_names if sheet is None else [_chosen(name, sheet, workbook.sheet_names)]
-        return {title: _grid(workbook, title) for title in titles}
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        NotImplementedError,
-        RuntimeError,
-        ValueError,
-    ) as error:
-        raise damaged(name, "workbook", error) from None
+    if data.startswith(ZIP):
+        _check_extent(name, data)
+    workbook = fastexcel.read_excel(data)
+    titles = workbook.sheet_names if sheet is None else [_chosen(name, sheet, workbook.sheet_names)]
+    return {title: _cells(workbook, title) for title in titles}
 
 
 def _check_extent(name: str, data: bytes) -> None:
@@ -65,7 +51,7 @@ def _chosen(name: str, sheet: str, titles: list[str]) -> str:
     return title
 
 
-def _grid(workbook: "ExcelReader", title: str) -> Grid:
+def _cells(workbook: "ExcelReader", title: str) -> pl.DataFrame:
     shown = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string").to_polars()
     # As text, a number is rounded to nine decimals: take its digits from a second reading, as numbers.
     exact = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
@@ -76,4 +62,4 @@ def _grid(workbook: "ExcelReader", title: str) -> Grid:
         is_number = truth.is_not_null() & text.str.contains(r"^-?[0-9]").fill_null(False)
         columns.append(number_as_text(numbers).zip_with(is_number, text.str.strip_suffix(" 00:00:00")))
     cells = pl.DataFrame(dict(zip(column_names(shown.width), columns, strict=True)))
-    return Grid(trimmed(cells), numbered(cells.height))
+    return trimmed(cells)
