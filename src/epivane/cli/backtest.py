@@ -8,7 +8,7 @@ import typer
 
 from epivane.cli.forecast import MODEL_HELP, SIGNAL_HELP, Level, load_for
 from epivane.cli.options import Cluster, Data, Jobs, OutputFile, date_option
-from epivane.cli.output import progress_bar, show
+from epivane.cli.output import progress_bar, say, show
 
 
 def command(
@@ -60,5 +60,7 @@ def command(
             progress=progress,
             journal=journal,
         )
+    if journal.recalled:
+        say(f"Resumed: {journal.recalled} of the {result.rounds.height} rounds had been done.")
     show(result, output)
     journal.discard()

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epivane.cli.options import Data, OutputFile, choice_option
-from epivane.cli.output import say, write
+from epivane.cli.output import say, say_notes, write
 
 if TYPE_CHECKING:
     from epivane.data.observations import Observations
@@ -66,8 +66,7 @@ def command(
         )
         for name in (dict.fromkeys(signal) if signal else [None])
     ]
-    for note in dict.fromkeys(note for forecast in forecasts for note in forecast.notes):
-        say(f"Warning: {note}")
+    say_notes(note for forecast in forecasts for note in forecast.notes)
     table, simulated = pl.concat(forecast.table for forecast in forecasts), forecasts[0].simulated
     if hub is not None and model_id is not None:
         from epivane.hubverse.submission import write_submission

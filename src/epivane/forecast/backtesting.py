@@ -1,7 +1,7 @@
 """`backtest`: the forecasts that models would have made in past weeks, from what had been published by then."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Protocol
@@ -19,7 +19,7 @@ from epivane.data.result import Result
 from epivane.data.weeks import WEEK, Day
 from epivane.forecast.history import HINDSIGHT, MOST_STALE_WEEKS, weekly_history, weeks_stale
 from epivane.forecast.registry import ModelChoice, find_model, needed_by
-from epivane.forecast.rounds import Archive, Round, plan_rounds
+from epivane.forecast.rounds import Archive, Deadlines, Round, plan_rounds
 from epivane.forecast.running import ModelFault, run_where_possible
 from epivane.forecast.subject import choose_subject
 from epivane.forecast.task import Model, Task
@@ -74,7 +74,7 @@ def backtest(
     *,
     first: Day | None = None,
     last: Day | None = None,
-    releases: Mapping[Day, Day] | None = None,
+    releases: Deadlines | None = None,
     hindsight: bool = False,
     models: ModelChoice | Sequence[ModelChoice] = "default",
     signal: str | None = None,
@@ -101,7 +101,6 @@ def backtest(
         raise InputError("With hindsight, any past week could be the first round. Name it with --from.")
     rounds = plan_rounds(first, last, releases, subject.series.releases)
     outcomes = journal.recall(trial, rounds) if journal else {}
-    resumed = [f"Resumed: {len(outcomes)} of the {len(rounds)} rounds were already done."] if outcomes else []
     for round_, outcome in _run(trial, [r for r in rounds if r not in outcomes], jobs, cluster):
         outcomes[round_] = outcome
         if journal:
@@ -111,7 +110,7 @@ def backtest(
     whole = join_outcomes([outcomes[round_] for round_ in rounds])
     for message in _describe_skipped(whole.skipped, len(chosen) > 1):
         warn(message)
-    notes = (*subject.notes, *resumed, *_describe_rounds(whole.rounds))
+    notes = (*subject.notes, *_describe_rounds(whole.rounds))
     return Backtest(**vars(whole), notes=notes, simulated=subject.series.simulated)
 
 
@@ -153,7 +152,7 @@ def _run(trial: Trial, rounds: list[Round], jobs: int | None, cluster: str | Non
 
 
 def _distinct_models(choices: ModelChoice | Sequence[ModelChoice]) -> tuple[Model, ...]:
-    several = choices if isinstance(choices, list | tuple) else [choices]
+    several = choices if isinstance(choices, Sequence) and not isinstance(choices, str) else [choices]
     models = tuple(find_model(choice) for choice in dict.fromkeys(several))
     names = [model.name for model in models]
     if not names or len(set(names)) < len(names):

@@ -7,6 +7,7 @@ import numpy as np
 
 from epivane.data.errors import EpivaneError, MissingData
 from epivane.data.observations import Observations
+from epivane.forecast.pooled.arrays import median_over_rows
 from epivane.forecast.running import ModelFault, run_model
 from epivane.forecast.task import Forecaster, Model, Prediction, Task
 
@@ -27,7 +28,7 @@ def _predict(members: Sequence[Model], observations: Observations, task: Task) -
             notes.append(f'The ensemble goes without "{member.name}". {error}')
     if not predictions:
         raise MissingData(" ".join(["No member of the ensemble can forecast.", *notes]))
-    stacked = np.ma.masked_invalid([prediction.quantiles for prediction in predictions])
+    quantiles = median_over_rows(np.array([prediction.quantiles for prediction in predictions]))
     skipped = {place: why for prediction in predictions for place, why in prediction.skipped.items()}
     notes += [note for prediction in predictions for note in prediction.notes]
-    return Prediction(task.locations, np.ma.median(stacked, axis=0).filled(np.nan), skipped, tuple(notes))
+    return Prediction(task.locations, quantiles, skipped, tuple(notes))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
@@ -37,7 +39,7 @@ def weekly_history(observations: Observations, task: Task, signal: str | None = 
 
     The weeks run to that of horizon -1, so a stale feed ends in NaN.
     """
-    return _by_week(_view(series_of(observations, signal or task.signal, task.pathogen, task.level)), task)
+    return _by_week(_feed(observations, task, signal).view, task)
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,12 @@ class CorrectedHistory:
 
 def corrected_history(observations: Observations, task: Task, signal: str | None = None) -> CorrectedHistory:
     """`weekly_history` with its newest weeks raised by each place's usual late reports."""
-    series = series_of(observations, signal or task.signal, task.pathogen, task.level)
-    view = _view(series)
-    reported = _by_week(view, task)
-    recent = series.filter(pl.col("date") >= task.last_week - _REVISION_MEMORY, ~has_flag(HINDSIGHT))
-    if not len(recent) or np.isnan(reported.values[:, -MOST_STALE_WEEKS - 1 :]).all():
+    feed = _feed(observations, task, signal)
+    reported = _by_week(feed.view, task)
+    if np.isnan(reported.values[:, -MOST_STALE_WEEKS - 1 :]).all():
         return CorrectedHistory(reported, reported.values, np.full(len(reported.locations), np.nan))
-    late = late_reports(recent)
-    raised = view.join(late.select("location", "date", "factor"), on=["location", "date"], how="left")
+    late = feed.late
+    raised = feed.view.join(late.select("location", "date", "factor"), on=["location", "date"], how="left")
     raised = raised.with_columns(pl.col("value") * pl.col("factor").fill_null(1.0)).drop("factor")
     doubt = dict(late.filter(pl.col("lag") == 0).select("location", "log_sd").iter_rows())
     return CorrectedHistory(
@@ -80,8 +80,30 @@ def weeks_stale(values: Array) -> Array:
     return np.where(present.any(axis=-1), present[..., ::-1].argmax(axis=-1), np.inf)
 
 
-def _view(series: Observations) -> pl.DataFrame:
-    return one_source(series.as_of().frame)
+@dataclass(frozen=True)
+class _Feed:
+    """The costly steps for one series, which every model of a round would otherwise repeat."""
+
+    releases: Observations
+
+    @cached_property
+    def view(self) -> pl.DataFrame:
+        return one_source(self.releases.as_of().frame)
+
+    @cached_property
+    def late(self) -> pl.DataFrame:
+        is_recent = pl.col("date") >= pl.col("date").max() - _REVISION_MEMORY
+        return late_reports(self.releases.filter(is_recent).filter(~has_flag(HINDSIGHT)))
+
+
+_FEEDS: WeakKeyDictionary[Observations, dict[tuple[str, str, str], _Feed]] = WeakKeyDictionary()
+
+
+def _feed(observations: Observations, task: Task, signal: str | None) -> _Feed:
+    feeds, key = _FEEDS.setdefault(observations, {}), (signal or task.signal, task.pathogen, task.level)
+    if key not in feeds:
+        feeds[key] = _Feed(series_of(observations, *key))
+    return feeds[key]
 
 
 def _by_week(view: pl.DataFrame, task: Task) -> Panel:

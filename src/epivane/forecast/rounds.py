@@ -16,6 +16,9 @@ from epivane.forecast.history import HINDSIGHT
 HUB_DEADLINE = timedelta(days=3)
 """The hubs close on the Wednesday before the reference date."""
 
+Deadlines = Mapping[date, Day] | Mapping[str, Day]
+"""For each reference date, the last day whose releases count."""
+
 _LAPSED = timedelta(weeks=8)
 
 
@@ -25,9 +28,7 @@ class Round:
     as_of: date
 
 
-def plan_rounds(
-    first: Day | None, last: Day | None, releases: Mapping[Day, Day] | None, held: list[date]
-) -> list[Round]:
+def plan_rounds(first: Day | None, last: Day | None, releases: Deadlines | None, held: list[date]) -> list[Round]:
     """A round for each Saturday from `first` to `last`, with the hubs' deadline unless `releases` names another.
 
     An end that is not given is that of `releases`, else that of the days of release `held`. With neither end, the

@@ -43,9 +43,9 @@ def run_where_possible(model: Model, observations: Observations, task: Task, his
 
 
 def run_model(model: Model, observations: Observations, task: Task) -> Prediction:
-    """The model's checked answer, for exactly the task's places. It is given nothing published after `task.as_of`."""
+    """The model's checked answer, for exactly the task's places. `observations` are those known by `task.as_of`."""
     try:
-        answer = model.predict(observations.known_by(task.as_of), task)
+        answer = model.predict(observations, task)
     except EpivaneError:
         raise
     except Exception as error:
@@ -95,7 +95,7 @@ def _for_places(prediction: Prediction, task: Task) -> Prediction:
 
     def arranged(values: Array) -> Array:
         padded = np.concatenate([values, np.full((1, *np.shape(values)[1:]), np.nan)])
-        return np.clip(padded[rows], 0, ceiling)
+        return np.asarray(np.clip(padded[rows], 0, ceiling))
 
     quantiles = np.maximum.accumulate(arranged(prediction.quantiles), axis=-1)
     skipped = {

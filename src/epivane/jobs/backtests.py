@@ -41,6 +41,7 @@ class FolderJournal:
 
         self._root = (store.path if store else platformdirs.user_cache_path("epivane", appauthor=False)) / "unfinished"
         self._folder: Path | None = None
+        self.recalled = 0
 
     def recall(self, trial: Trial, rounds: Sequence[Round]) -> dict[Round, Outcome]:
         self._folder = self._root / _digest(trial)
@@ -50,6 +51,7 @@ class FolderJournal:
             with suppress(StoreError):
                 if saved := read_saved(self._folder / _file_name(round_)):
                     outcomes[round_] = Outcome(**saved.tables)
+        self.recalled = len(outcomes)
         return outcomes
 
     def keep(self, round_: Round, outcome: Outcome) -> None:

@@ -21,7 +21,7 @@ from epivane.forecast.task import Array, Prediction, Task
 from epivane.forecast.totals import Total, find_totals
 
 _HOSPITAL_SIGNALS = ("admissions", "ed_visits")
-_PATHS = 2000
+_PATHS = 1000
 
 Key = tuple[str, str]
 """A signal and a virus."""
@@ -106,7 +106,7 @@ def _weighted_predictors(
 ) -> list[tuple[Predictors, float]]:
     taught = {key: series for key, series in smoothed.items() if _weight(key, task, settings)}
     nearness = nearness_of(places)
-    weighted = []
+    weighted: list[tuple[Predictors, float]] = []
     for (signal, pathogen), series in taught.items():
         same_virus = [other for key, other in taught.items() if key[1] == pathogen]
         seasons = learn_seasons(series, same_virus, list(taught.values())) if settings.seasons else no_seasons(series)
@@ -115,9 +115,8 @@ def _weighted_predictors(
             for name in settings.leads
             if signal == task.signal and name != signal and (name, pathogen) in smoothed
         }
-        weighted.append(
-            (build_predictors(series, seasons, leads, nearness), _weight((signal, pathogen), task, settings))
-        )
+        predictors = build_predictors(series, seasons, leads, nearness, is_target=not weighted)
+        weighted.append((predictors, _weight((signal, pathogen), task, settings)))
     return weighted
 
 

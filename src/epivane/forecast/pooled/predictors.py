@@ -1,13 +1,13 @@
 """What predicts a place's growth, and what predicts the size of the error, for every place and week of a series."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
-import polars as pl
 
+from epivane.data.places import county_centres
 from epivane.forecast.history import weeks_stale
 from epivane.forecast.pooled.arrays import lagged, mean_over_rows, median_over_rows, or_else, recent_mean
 from epivane.forecast.pooled.seasons import Seasons
@@ -40,7 +40,10 @@ def reach(steps: int) -> float:
 
 @dataclass(frozen=True)
 class Predictors:
-    """Each is a [place, week] or [week] array without NaN, in log growth per week, for which zero says nothing."""
+    """Each is a [place, week] or [week] array without NaN, for which zero says nothing.
+
+    Those of growth are scaled to about the size of a week's log growth, because one ridge penalty serves them all.
+    """
 
     series: Smoothed
     seasons: Seasons
@@ -62,7 +65,7 @@ class Predictors:
 
     def _sum_ahead(self, weekly: Array, steps: int) -> Array:
         total, weeks = weekly.cumsum(axis=-1), len(self.series.growth)
-        return total[..., steps : steps + weeks] - total[..., :weeks]
+        return np.asarray(total[..., steps : steps + weeks] - total[..., :weeks])
 
     def _lead_ahead(self, lead: Smoothed, steps: int) -> Array:
         """When the target's feed is stale and another is not: the growth that the other has shown since."""
@@ -70,7 +73,9 @@ class Predictors:
         return or_else(lagged(lead.level, -fresher) - lead.level) / reach(steps)
 
 
-def build_predictors(series: Smoothed, seasons: Seasons, leads: Mapping[str, Smoothed], nearness: Array) -> Predictors:
+def build_predictors(
+    series: Smoothed, seasons: Seasons, leads: Mapping[str, Smoothed], nearness: Array, *, is_target: bool
+) -> Predictors:
     level, weeks = series.level, len(series.growth)
     responsive = _responsiveness(series)
     now, last, earlier = _recent_growth(series.growth - seasons.jolt[:weeks])
@@ -89,12 +94,13 @@ def build_predictors(series: Smoothed, seasons: Seasons, leads: Mapping[str, Smo
         "newest value": np.clip(or_else(series.logs - level), -0.3, 0.3),
         "neighbours": nearness @ (two_weeks * precision) / (nearness @ precision + 20),
         # A wave that is high has used up its susceptible people, so it slows.
-        "all high": all_above,
+        "all high": 0.2 * all_above,
         "high and rising": np.maximum(all_above, 0) * rising,
         "higher than others": or_else(above_half_year - all_above),
         "risen more than others": or_else(above_month - mean_over_rows(above_month)),
         "times the yearly mean": np.minimum(or_else(np.exp(level) / recent_mean(np.exp(level), 52), 1.0), 8) / 10,
         "constant": np.full(weeks, 0.1),
+        "ahead of the season": 3 * recent_mean(series.growth - seasons.wave[:weeks], 8, prior_weeks=4),
         "wave behind": responsive * or_else(seasons.wave + lagged(seasons.wave, 1))[:weeks] / 2,
     }
     for name, lead in leads.items():
@@ -102,6 +108,7 @@ def build_predictors(series: Smoothed, seasons: Seasons, leads: Mapping[str, Smo
     of_spread = {
         "recent surprises": np.log(recent_mean(np.minimum(series.surprise, 4), 8, prior=0.8, prior_weeks=3)),
         "growth": np.clip(now + last, -1, 1),
+        "is the target": np.full(weeks, float(is_target)),
         "all high": all_above,
     }
     return Predictors(series, seasons, leads, of_growth, of_spread)
@@ -116,11 +123,12 @@ def nearness_of(places: Sequence[str]) -> Array:
 
 
 @cache
-def _state_centres() -> dict[str, tuple[float, float]]:
+def _state_centres() -> dict[str, Array]:
     """The longitude and latitude of each state's median county."""
-    counties = pl.read_csv(files("epivane.data").joinpath("counties.csv").read_bytes(), infer_schema=False)
-    states = counties.group_by(pl.col("location").str.head(2)).agg(pl.col("longitude", "latitude").cast(float).median())
-    return {state: (east, north) for state, east, north in states.iter_rows()}
+    counties = defaultdict(list)
+    for county, centre in county_centres().items():
+        counties[county[:2]].append(centre)
+    return {state: np.median(centres, axis=0) for state, centres in counties.items()}
 
 
 def _responsiveness(series: Smoothed) -> Array:

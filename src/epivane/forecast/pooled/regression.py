@@ -15,13 +15,15 @@ from epivane.forecast.task import Array
 
 _HALF_LIFE_WEEKS = 130
 _MOST_TRAINING_PLACES = 120
+_HUBER_SD = 0.7
 _RIDGE = 2.6
 _SPREAD_RIDGE = 260.0
 _SHAPE_PRIOR_ROWS = 200.0
+_MEAN_ABSOLUTE_NORMAL = 0.8
 # Errors on the weeks that were fitted, which have since been revised, are a little smaller than those to come.
 _WIDENING = 1.06
 # A heavy-tailed shape, near Student's t with 5 degrees of freedom, scaled to a mean absolute error of 0.8.
-_PRIOR_SHAPE = 0.84 * NORMAL_SCORES * (1.05 + 0.07 * NORMAL_SCORES**2)
+_PRIOR_SHAPE: Array = 0.84 * NORMAL_SCORES * (1.05 + 0.07 * NORMAL_SCORES**2)
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,14 @@ class Cases:
     change: Array
     weight: Array
 
+    @property
+    def drift(self) -> float:
+        """The usual variance of the log of an epidemic's true level about its forecast."""
+        return float(0.012 * self.steps**1.3)
+
     def usual_error(self, change: Array | float = 0.0) -> Array:
         """The standard deviation expected from the level's uncertainty, the epidemic's drift and counting."""
-        return np.sqrt(self.variance + 0.012 * self.steps**1.3 + counting_variance(self.level + change))
+        return np.sqrt(self.variance + self.drift + counting_variance(self.level + change))
 
 
 Learner = Callable[[Cases, Cases], tuple[Array, Array]]
@@ -49,13 +56,14 @@ Learner = Callable[[Cases, Cases], tuple[Array, Array]]
 def linear_median(past: Cases, present: Cases) -> tuple[Array, Array]:
     """Huber regression, with each row weighted by its precision and the coefficients drawn towards `PRIOR`."""
     scale, error = reach(past.steps), past.usual_error()
+    rounding = _HUBER_SD * error / scale
     coefficients = fit_quantile(
         past.x,
         past.change / scale,
-        past.weight * 0.7 * (0.003 + 0.012 * past.steps**1.3) / error / scale,
+        past.weight * rounding * (past.drift + 0.003) / error**2,
         ridge=_RIDGE,
         prior=np.array([PRIOR.get(name, 0.0) for name in past.names]),
-        rounding=0.7 * error / scale,
+        rounding=rounding,
         iterations=3,
     )
     return scale * (past.x @ coefficients), scale * (present.x @ coefficients)
@@ -126,7 +134,7 @@ def _fit_spread(past: Cases, present: Cases, fitted: Array, expected: Array) -> 
     x, x_now = np.column_stack([past.x_spread, np.log(usual)]), np.column_stack([present.x_spread, np.log(usual_now)])
     centre = np.average(x, axis=0, weights=past.weight)
     x, x_now = (np.column_stack([np.ones(len(rows)), rows - centre]) for rows in (x, x_now))
-    relative = np.abs(past.change - fitted) / usual / 0.8
+    relative = np.abs(past.change - fitted) / usual / _MEAN_ABSOLUTE_NORMAL
     penalty = np.diag([_SPREAD_RIDGE / 20, *[_SPREAD_RIDGE] * len(centre)])
     information = (x.T * past.weight) @ x + penalty
     coefficients = np.zeros(x.shape[1])

@@ -12,7 +12,6 @@ from epivane.forecast.task import Array
 # Variances are of logs, for one week.
 _OVERDISPERSION = 1.2
 _REPORTING_VARIANCE = 0.003
-_NEWEST_WEEK_VARIANCE = 0.01
 _LEVEL_VARIANCE = 0.008
 _TREND_VARIANCE = 0.0006
 _TREND_PERSISTENCE = 0.7
@@ -70,7 +69,7 @@ def smooth(counts: Counts) -> Smoothed:
         error = np.where(seen, logs[:, week] - level, 0)
         size, is_newest = level + np.maximum(error, 0) / 2, newest == week
         total = p_level + _REPORTING_VARIANCE + counting_variance(size) + (counts.rounding * np.exp(-size)) ** 2 / 12
-        total += is_newest * (counts.doubt**2 + _NEWEST_WEEK_VARIANCE)
+        total += is_newest * (counts.doubt**2 + _REPORTING_VARIANCE)
         surprise = np.abs(error) / np.sqrt(total)
         precision = np.where(seen, 1 / (total * np.maximum(surprise / _OUTLIER_SD, 1) ** (1 + is_newest)), 0)
         level, trend = level + p_level * precision * error, trend + p_both * precision * error
