@@ -38,7 +38,7 @@ class Comparison:
 
     @property
     def is_plm_system_ar(self) -> bool:
-        """plm leaves the level equation's moments out of these tests' variance; xtabond2 and pydynpd do not."""
+        """plm leaves the level equation's moments out of these tests' variance; pydynpd does not."""
         return "plm" in self.source and "system" in self.model and self.statistic.startswith("ar")
 
 

@@ -69,7 +69,7 @@ def paper_figures() -> Iterator[Figure]:
 
 
 def size_figures() -> Iterator[Figure]:
-    """The paper's specification, whose fit is forty times slower, is run on the two main cases and fewer times."""
+    """The paper's specification, whose fit is much slower, is run on the two main cases and fewer times."""
     for name, simulate in {"carried over": carried_over, "steady growth": steady_growth}.items():
         rate = rejection_rate(default_fires, simulate, 0, RUNS)
         beside = f"paper's specification {rejection_rate(paper_fires, simulate, 0, PAPER_RUNS):.1f}"

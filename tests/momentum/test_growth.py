@@ -37,3 +37,11 @@ def test_noise_beyond_poissons_is_measured():
     rng = np.random.default_rng(0)
     counts = rng.poisson(500 * rng.lognormal(0, 0.2, (200, 26))).astype(float)
     assert np.sqrt(on_log_scale(counts, counts=True)[1].mean()) == pytest.approx(np.hypot(0.2, 500**-0.5), rel=0.08)
+
+
+def test_places_that_grow_at_very_different_rates_are_still_covered():
+    rng = np.random.default_rng(1)
+    rates = rng.normal(0.1, 0.3, (300, 1))
+    counts = rng.poisson(20 * np.exp(rates * np.arange(-11, 1))).astype(float)
+    fit = estimate_growth(*on_log_scale(counts, counts=True), np.ones(300, bool))
+    assert np.mean(np.abs(fit.rate - rates[:, 0]) < 1.96 * fit.rate_sd) >= 0.93

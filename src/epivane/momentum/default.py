@@ -14,7 +14,7 @@ It departs from equation 3 of Oehmke et al. (2020) where that equation's tests f
 import numpy as np
 import polars as pl
 
-from epivane.momentum.equation import PanelModel, Window, beside, diagnostics_table, fit_notes, template_table
+from epivane.momentum.equation import PanelModel, Window, beside, diagnostics_table, template_table
 from epivane.momentum.gmm.estimator import estimate
 from epivane.momentum.gmm.fixed_effects import fixed_effects
 from epivane.momentum.gmm.model import Array, LaggedInstrument, Method, Model, lag
@@ -61,7 +61,7 @@ def fit_default(window: Window) -> PanelModel:
     fit = estimate(model, METHOD)
     within = fixed_effects(model, list(fit.terms))
     table = beside(fit.table, within, fixed_effects="estimate", fixed_effects_std_error="std_error")
-    notes = fit_notes(fit)
+    notes = list(fit.data_notes)
     if fit.instruments > fit.places:
         notes.append(
             f"{fit.instruments} instruments outnumber the {fit.places} places, so the panel model's tests are rough. "

@@ -8,7 +8,7 @@ import polars as pl
 
 from epivane.momentum.gmm.hypotheses import Statistic
 from epivane.momentum.gmm.model import Array
-from epivane.momentum.gmm.result import EXACT_FIT, GmmFit
+from epivane.momentum.gmm.result import GmmFit
 
 
 @dataclass(frozen=True)
@@ -110,17 +110,3 @@ def template_table(window: Window, fit: GmmFit, parts: dict[int, tuple[float, fl
             rows.append((name, start, start + timedelta(days=6), value, value * places if adds_up else value))
     columns = ["quantity", "week_start", "date", "state_average", "national"]
     return pl.DataFrame(rows, schema=columns, orient="row").fill_nan(None)
-
-
-def fit_notes(fit: GmmFit) -> list[str]:
-    notes = []
-    if fit.dropped:
-        notes.append(
-            f"Left out as collinear with other terms or with the place effects: {', '.join(fit.dropped)}. "
-            "To estimate them, use a longer window (--from) or data in which they vary."
-        )
-    if fit.exact:
-        notes.append(EXACT_FIT)
-    elif fit.ar2 is None:
-        notes.append("The window has too few periods for the AR(2) test. An earlier --from would supply them.")
-    return notes

@@ -25,6 +25,7 @@ SHARED_NOISE_SD = 0.03  # holidays, and weeks when everyone reports late
 
 _UNKNOWN = 1e6  # the variance of a missing week, and of the level before any data
 _OUTLIER = 2.5
+_SPREADS = (1, 3, 9, 27)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,17 @@ class Growth:
     change: Array
     change_sd: Array
     fitted: Array
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    """Weekly growth rates by place. `surprise` is the squared length of own growth in units of its prior."""
+
+    rates: Array
+    covariance: Array
+    fitted: Array
+    surprise: Array
+    log_likelihood: Array
 
 
 def on_log_scale(weekly: Array, *, counts: bool) -> tuple[Array, Array]:
@@ -72,20 +84,26 @@ def estimate_growth(logs: Array, noise: Array, pooled: NDArray[np.bool_]) -> Gro
     centre = np.where(known, logs, 0).sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
     centred, noise = np.where(known, logs - centre, 0), np.where(known, noise, _UNKNOWN)
 
-    # A place that strays further from the rest than the model allows is given more freedom, as a t prior would.
-    freedom = np.ones(len(logs))
-    for _ in range(3):
-        rates, covariance, fitted, surprise = _posterior(centred, noise, pooled, freedom)
-        freedom = np.maximum((3 + surprise * freedom) / 4, 1)
+    # Counties and countries differ from each other more than states do, so the spread of own growth is fitted.
+    fits = [_posterior(centred, noise, pooled, np.full(len(logs), float(spread))) for spread in _SPREADS]
+    best = 0
+    # By the places' vote: the summed likelihood would follow the few with a backlog or a failed report.
+    while best + 1 < len(fits) and np.sign(fits[best + 1].log_likelihood - fits[best].log_likelihood)[pooled].sum() > 0:
+        best += 1
+    fit, freedom = fits[best], np.ones(len(logs))
+    # A place that strays further still is given more freedom, as a t prior with three degrees of freedom would.
+    for _ in range(2):
+        freedom = np.maximum((3 + fit.surprise * freedom) / 4, 1)
+        fit = _posterior(centred, noise, pooled, np.where(pooled, _SPREADS[best], 1) * freedom)
 
     change = np.zeros(WEEKS)
     change[[-1, -1 - CHANGE_WEEKS]] = 1, -1
     return Growth(
-        rate=rates[:, -1],
-        rate_sd=np.sqrt(covariance[:, -1, -1]),
-        change=rates @ change,
-        change_sd=np.sqrt(covariance @ change @ change),
-        fitted=fitted + centre,
+        rate=fit.rates[:, -1],
+        rate_sd=np.sqrt(fit.covariance[:, -1, -1]),
+        change=fit.rates @ change,
+        change_sd=np.sqrt(fit.covariance @ change @ change),
+        fitted=fit.fitted + centre,
     )
 
 
@@ -94,13 +112,11 @@ def _autoregressive(sd: float, memory: float) -> Array:
     return np.asarray(sd**2 * memory ** np.abs(weeks[:, None] - weeks))
 
 
-def _posterior(
-    logs: Array, noise: Array, pooled: NDArray[np.bool_], freedom: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Means and covariances of the weekly growth rates, the fitted logs, and how far own growth exceeds its prior."""
+def _posterior(logs: Array, noise: Array, pooled: NDArray[np.bool_], spread: Array) -> _Posterior:
+    """`spread` multiplies the prior variance of each place's own growth."""
     identity, cumulate = np.eye(WEEKS), np.tri(WEEKS)
     shared, zero = _autoregressive(SHARED_SD, SHARED_MEMORY), np.zeros((WEEKS, WEEKS))
-    own = freedom[:, None, None] * _autoregressive(OWN_SD, OWN_MEMORY) + ~pooled[:, None, None] * shared
+    own = spread[:, None, None] * _autoregressive(OWN_SD, OWN_MEMORY) + ~pooled[:, None, None] * shared
     noise = noise + ~pooled[:, None] * SHARED_NOISE_SD**2
     precision = np.linalg.inv(cumulate @ own @ cumulate.T + 100.0 + noise[:, :, None] * identity)
 
@@ -119,4 +135,6 @@ def _posterior(
 
     path = rates @ cumulate.T
     level = np.average(logs - path, axis=1, weights=1 / noise, keepdims=True)
-    return rates, covariance, path + level, np.vecdot(own_rates, np.linalg.solve(own, own_rates[..., None])[..., 0])
+    weighted = np.matvec(precision, remainder)
+    log_likelihood = (np.linalg.slogdet(precision)[1] - np.vecdot(remainder, weighted)) / 2
+    return _Posterior(rates, covariance, path + level, np.vecdot(own_rates, weighted @ cumulate), log_likelihood)

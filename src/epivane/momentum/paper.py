@@ -16,7 +16,6 @@ from epivane.momentum.equation import (
     beside,
     coefficient,
     diagnostics_table,
-    fit_notes,
     template_table,
 )
 from epivane.momentum.gmm.equations import CONSTANT
@@ -36,7 +35,8 @@ LEFT_OUT = ("60", "66", "69", "78")
 
 
 def paper_model(window: Window) -> Model:
-    regressors, standard = {}, {}
+    regressors: dict[str, Array] = {}
+    standard: dict[str, Array] = {}
     for term, periods in window.lags.items():
         regressors[term] = lag(window.values, periods)
         shifts = {window.shift(term, back): regressors[term] * window.in_week(back) for back in (1, 0)}
@@ -49,8 +49,8 @@ def paper_model(window: Window) -> Model:
     lagged = tuple(
         LaggedInstrument(name, values, 2) for name, values in {window.signal: window.values, **tests}.items()
     )
-    periods = tuple(map(str, window.dates))
-    return Model(window.signal, window.values, regressors | tests | level, standard | level, lagged, periods)
+    dates = tuple(map(str, window.dates))
+    return Model(window.signal, window.values, regressors | tests | level, standard | level, lagged, dates)
 
 
 def fit_paper(window: Window) -> PanelModel:
@@ -61,7 +61,7 @@ def fit_paper(window: Window) -> PanelModel:
     table = beside(fit.table, robust.table, robust_std_error="std_error", robust_p_value="p_value")
     table = beside(table, within, fixed_effects="estimate", fixed_effects_std_error="std_error")
 
-    notes = fit_notes(fit)
+    notes = list(fit.data_notes)
     if fit.instruments > fit.places:
         notes.append(
             f"{fit.instruments:,} instruments outnumber the {fit.places:,} places, so these estimates are close to "

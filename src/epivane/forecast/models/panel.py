@@ -66,7 +66,7 @@ def predict(observations: Observations, task: Task) -> Prediction:
     for row, place in enumerate(task.locations):
         column = columns.get(place)
         if column is None or stale[column] > MOST_STALE_WEEKS or np.isnan(paths[:, column]).any():
-            skipped[place] = f"it has no {_LAGS + 1} recent weeks in a row"
+            skipped[place] = f"no {_LAGS + 1} recent weeks in a row are reported"
             continue
         centre = paths[steps, column, None]
         spread = errors[steps + int(stale[column])] * _noise(centre, counts)
@@ -111,7 +111,7 @@ def _fill_gaps(equation: _Equation, logs: Array) -> Array:
 
 
 def _noise(logs: Array, counts: bool) -> Array:
-    return np.sqrt(_BASE_VARIANCE + counts / (np.exp(np.maximum(logs, 0)) + 1))
+    return np.asarray(np.sqrt(_BASE_VARIANCE + counts / (np.exp(np.maximum(logs, 0)) + 1)))
 
 
 def _error_quantiles(equation: _Equation, logs: Array, weeks: int, counts: bool) -> Array:

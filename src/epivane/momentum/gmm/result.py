@@ -13,8 +13,6 @@ from epivane.momentum.gmm.hypotheses import Statistic, two_sided, wald
 from epivane.momentum.gmm.model import Array, Method
 from epivane.momentum.gmm.notation import linear_combination
 
-EXACT_FIT = "The model fits these data exactly, so its standard errors and tests mean nothing."
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GmmFit:
@@ -55,24 +53,30 @@ class GmmFit:
         return wald(self.estimates[slopes], self.covariance[np.ix_(slopes, slopes)], self.df_residual)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What a reader must know before trusting the fit."""
+    def data_notes(self) -> tuple[str, ...]:
+        """What the data could not support."""
         notes = []
         if self.dropped:
             notes.append(
                 f"Dropped as collinear with earlier terms or with the place effects: {', '.join(self.dropped)}. "
-                "Remove them, or the terms that they repeat."
-            )
-        if self.instruments > self.places:
-            notes.append(
-                f"{self.instruments:,} instruments outnumber the {self.places:,} places. The estimates lean towards "
-                "fixed effects, and the Sargan and Hansen tests lose their power. Collapse them or limit their lags."
+                "To estimate them, add periods or places in which they vary on their own."
             )
         if self.exact:
-            notes.append(EXACT_FIT)
+            notes.append("The model fits these data exactly, so its standard errors and tests mean nothing.")
         elif self.ar2 is None:
-            notes.append("The AR(2) test could not be made. It needs five complete periods in a row: add periods.")
+            notes.append("The AR(2) test could not be made. It needs four periods in a row after lagging: add periods.")
         return tuple(notes)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader must know before trusting the fit."""
+        if self.instruments <= self.places:
+            return self.data_notes
+        return (
+            *self.data_notes,
+            f"{self.instruments:,} instruments outnumber the {self.places:,} places. The estimates lean towards "
+            "fixed effects, and the Sargan and Hansen tests lose their power. Collapse them or limit their lags.",
+        )
 
     def test(self, *hypotheses: str) -> Statistic:
         """A joint Wald test, as Stata's `test`: `fit.test("L1.n + L2.n = 1", "w = 0")`."""
