@@ -14,7 +14,7 @@ from urllib.parse import parse_qsl, urlsplit
 import polars as pl
 
 DEFAULT_LIMIT, LARGEST_LIMIT = 1000, 50_000
-_TEST = re.compile(r"`(\w+)` (=|!=|>=|NOT LIKE) '((?:[^']|'')*)'(?: AND |$)")
+_TEST = re.compile(r"`(\w+)` (=|!=|>=) '((?:[^']|'')*)'(?: AND |$)")
 
 
 @dataclass
@@ -116,8 +116,7 @@ def _tests(where):
         raise ValueError(where)
     for name, operator, quoted in _TEST.findall(where):
         column, text = pl.col(name), quoted.replace("''", "'")
-        starts = column.str.starts_with(text.removesuffix("%"))
-        yield {"=": column == text, "!=": column != text, ">=": column >= text, "NOT LIKE": ~starts}[operator]
+        yield {"=": column == text, "!=": column != text, ">=": column >= text}[operator]
 
 
 def _handler_for(server):

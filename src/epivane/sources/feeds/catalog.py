@@ -1,6 +1,7 @@
 """Every feed, in the order of fetching. On one release day the later import wins, so CDC's own tables come last."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from epivane.data.errors import require_choice
 from epivane.data.forecasts import HUB_FORECASTS
@@ -109,19 +110,20 @@ def _wastewater() -> Iterator[Feed]:
 
 
 def _hospitals_and_deaths() -> Iterator[Feed]:
+    not_regions = tuple(("jurisdiction", "!=", f"Region {number}") for number in range(1, 11))
     for release, table in (("official", "ua7e-t2fy"), ("preliminary", "mpgq-jmmr")):
         yield Feed(
             f"nhsn-{release}",
             f"Admissions by age, and reporting shares: the {release} release",
             f"{_CDC}/{table}.csv",
-            Query(nhsn.API_KEY_COLUMNS, nhsn.API_DETAIL_COLUMNS, (("jurisdiction", "NOT LIKE", "Region%"),)),
+            Query(nhsn.API_KEY_COLUMNS, nhsn.API_DETAIL_COLUMNS, not_regions),
             nhsn.LAYOUTS,
             Expected("admissions", _VIRUSES, _MOST_STATES, _WEEKLY),
         )
-    columns, details = nssp.API_KEY_COLUMNS, nssp.API_DETAIL_COLUMNS
+    visits = partial(Query, nssp.API_KEY_COLUMNS, nssp.API_DETAIL_COLUMNS, extras=(nssp.ALL_RESPIRATORY,))
     for places, query in (
-        ("states", Query(columns, details, (("county", "=", "All"),))),
-        ("counties", Query(columns, details, (("county", "!=", "All"),), dated_by="week_end", revised_weeks=12)),
+        ("states", visits((("county", "=", "All"),))),
+        ("counties", visits((("county", "!=", "All"),), dated_by="week_end", revised_weeks=12)),
     ):
         expected = Expected("ed_visits", _VIRUSES, _MOST_STATES, _WEEKLY)
         yield Feed(

@@ -22,6 +22,8 @@ _RESOURCE = re.compile(r"(.*/resource/\w{4}-\w{4})(?:\.csv|\.json)?")
 class Query:
     """A download of the `columns` that a table must have and the `details` that it may lack; by default, of all.
 
+    The lack of `extras`, which come and go, deserves no warning.
+
     `where` holds tests of column, operator and text. With `dated_by`, the first download goes back `first_weeks`, if
     given, and later ones ask only for the `revised_weeks` before the newest week held.
     """
@@ -32,6 +34,7 @@ class Query:
     dated_by: str | None = None
     first_weeks: int | None = None
     revised_weeks: int = 0
+    extras: tuple[str, ...] = ()
 
     def __call__(self, request: Request) -> Download:
         url = httpx.URL(request.address)
@@ -57,7 +60,7 @@ class Query:
         lacking = [name for name in self.details if name not in present]
         if lacking:
             warn(f"{shown(address)}: there is no longer a column {listed(lacking)}. The other columns are read.")
-        return [name for name in (*self.columns, *self.details) if name in present] or present
+        return [name for name in (*self.columns, *self.details, *self.extras) if name in present] or present
 
     def _filter(self, request: Request, present: list[str]) -> dict[str, str | int]:
         tests = list(self.where)
@@ -89,6 +92,8 @@ def _all_pages(request: Request, address: str, select: str, where: dict[str, str
         page, reply = _ask(request, address, {"$select": select, **where, **paging})
         if reply.last_modified != probe.last_modified:
             raise FeedError(f"{shown(address)}: the table was updated during the download. Fetch it again.")
+        if _ends_a_line(probe) and not _ends_a_line(reply):
+            raise _cut_short(address)
         if page.is_empty():
             break
         pages.append(page)
@@ -104,10 +109,14 @@ def _ask(request: Request, address: str, params: dict[str, str | int]) -> tuple[
     content = reply.content or b""
     refuse_web_page(content, address)
     try:
-        if content.endswith(b"\n"):
-            return pl.read_csv(content, infer_schema=False), reply
+        return pl.read_csv(content, infer_schema=False), reply
     except pl.exceptions.PolarsError:
-        pass
-    raise FeedError(
-        f"{shown(address)}: the reply is not a whole CSV table; it may have been cut short. Try again later."
-    )
+        raise _cut_short(address) from None
+
+
+def _ends_a_line(reply: Reply) -> bool:
+    return (reply.content or b"").endswith(b"\n")
+
+
+def _cut_short(address: str) -> FeedError:
+    return FeedError(f"{shown(address)}: the reply is not a whole CSV table; it may be cut short. Try again later.")

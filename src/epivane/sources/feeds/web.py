@@ -221,7 +221,7 @@ def _fault(error: httpx.HTTPError, timeout: float) -> Exception:
     return _Passing("the connection dropped before the reply was whole")
 
 
-def _next_wait(error: Exception) -> bool | float:
+def _next_wait(error: BaseException) -> bool | float:
     if not isinstance(error, _Passing) or (error.wait or 0) > LONGEST_WAIT_SECONDS:
         return False
     return error.wait or True

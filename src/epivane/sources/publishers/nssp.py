@@ -12,23 +12,25 @@ SOURCE = "nssp"
 NOT_REPORTED = "not reported"
 
 _VISITS = {"covid": "percent_visits_covid", "flu": "percent_visits_influenza", "rsv": "percent_visits_rsv"}
-_ALL_RESPIRATORY = "percent_visits_ari"
+ALL_RESPIRATORY = "percent_visits_ari"
 _LONGEST_TRUE_LULL = 26
 
 API_KEY_COLUMNS = ("week_end", "geography", "county", "fips", *_VISITS.values())
-API_DETAIL_COLUMNS = ("hsa_nci_id", _ALL_RESPIRATORY)
+API_DETAIL_COLUMNS = ("hsa_nci_id",)
 
 
 def without_false_zeros(frame: pl.DataFrame, silent: pl.Expr | bool = False) -> pl.DataFrame:
     """Rows with the zeros that stand for a state's silence, as Wyoming's did from July 2024, missing and flagged.
 
-    No reporting state has had a week without a visit for COVID-19, nor half a year without one for influenza or RSV.
+    A state counts as silent in a week with no visit for COVID-19, and through half a year with none for a virus.
     """
     zero = (pl.col("signal") == "ed_visits") & (pl.col("value") == 0)
     series = [name for name in ("signal", "pathogen", "location", "age_group", "as_of") if name in frame.columns]
     frame = frame.sort(*series, "date").with_columns(run=pl.struct(*series, zero.alias("zero")).rle_id())
     too_long = pl.len().over("run") > _LONGEST_TRUE_LULL
-    of_a_state = pl.col("location_type").is_in(["nation", "state"]) & ((pl.col("pathogen") == "covid") | too_long)
+    week = [name for name in ("location", "date", "as_of") if name in frame.columns]
+    no_covid = (zero & (pl.col("pathogen") == "covid")).any().over(week)
+    of_a_state = pl.col("location_type").is_in(["nation", "state"]) & (no_covid | too_long)
     frame = frame.with_columns(false=(zero & (of_a_state | silent)).fill_null(False))
     if "flag" not in frame.columns:
         frame = frame.with_columns(flag=pl.lit(None, pl.String))
@@ -43,14 +45,15 @@ def _recognise(table: Table) -> bool:
 def _read(table: Table) -> Rows:
     keys = _places(table).with_columns(date=table.dates("week_end"), line=table.lines, days=pl.lit(7))
     shares = {virus: table.proportions(column, percent=True) for virus, column in _VISITS.items() if table.has(column)}
-    keys = keys.with_columns(silent=_silent(table, shares))
+    # A small area can truly have none of the three viruses in a week, but not no respiratory illness at all.
+    keys = keys.with_columns(silent=table.proportions(ALL_RESPIRATORY) == 0 if table.has(ALL_RESPIRATORY) else False)
     frame = pl.concat(
         keys.with_columns(
             value=share, flag=table.flags(_VISITS[virus]), signal=pl.lit("ed_visits"), pathogen=pl.lit(virus)
         )
         for virus, share in shares.items()
     )
-    # A fifth of the counties are listed every week and have never had a value.
+    # Some counties are listed every week and have never had a value.
     ever_reported = (pl.col("value").is_not_null() | pl.col("flag").is_not_null()).any().over("location")
     frame = without_false_zeros(frame.filter(ever_reported), pl.col("silent")).drop("silent")
     return Rows(frame, _service_areas(table, keys))
@@ -69,16 +72,6 @@ def _places(table: Table) -> pl.DataFrame:
     table.refuse(locations.is_null(), "fips", "is not a county's FIPS code. Correct the cell.")
     types = locations.replace_strict({place: location_type(place) for place in known.values()}, return_dtype=pl.String)
     return pl.DataFrame({"location_type": types, "location": locations})
-
-
-def _silent(table: Table, shares: dict[str, pl.Series]) -> pl.Expr:
-    """Rows with no visit for any respiratory illness, which means that no emergency department reported."""
-    if table.has(_ALL_RESPIRATORY):
-        return pl.lit(table.proportions(_ALL_RESPIRATORY) == 0)
-    if len(shares) < len(_VISITS):
-        return pl.lit(False)
-    # A small area can truly have none of the three viruses in a summer week; a state cannot.
-    return pl.all_horizontal(pl.lit(share == 0) for share in shares.values()) & (pl.col("location_type") != "county")
 
 
 def _service_areas(table: Table, keys: pl.DataFrame) -> dict[str, pl.DataFrame]:
