@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from datetime import date
-from importlib.resources import files
 
 import numpy as np
 import polars as pl
@@ -10,10 +9,11 @@ from numpy.typing import NDArray
 
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
+from epivane.data.places import county_centres
 from epivane.data.references import POPULATION
 from epivane.demo.epidemic import LAST_REPORTED_WEEK, Epidemic, release_days
 from epivane.demo.hospitals import DEATH_DELAY, DEATHS_PER_INFECTION, RELEASES, VISIT_DELAY, VISIT_SHARE_PER_INFECTION
-from epivane.risk.references import ADJACENCY, COVARIATES
+from epivane.risk.references import COVARIATES
 
 DEATH_EFFECTS = {"percent_65_plus": 0.25, "percent_minority": 0.10, "percent_poverty": 0.15, "income": -0.10}
 """True log rate ratios of death for one standard deviation. The other covariates, and UnIT, have no effect."""
@@ -23,7 +23,6 @@ CASES_PER_INFECTION = {"covid": 0.1, "flu": 0.015}
 HISTORY_WEEKS, OUTCOME_WEEKS = 78, 24
 
 _HISTORY_ENDS = date(2025, 6, 28)
-_NEIGHBORS = 5
 _VISITS_PER_PERSON, _SMALLEST_CATCHMENT = 0.008, 100_000
 
 Values = NDArray[np.float64]
@@ -68,7 +67,6 @@ def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     references = {
         POPULATION: counties.select("location", "population"),
         COVARIATES: counties.select("location", "income", "^percent_.*$"),
-        ADJACENCY: _nearest(counties),
     }
     return Observations.from_frame(pl.concat(frames), references, source="counties", location_type="county", days=7)
 
@@ -84,11 +82,8 @@ def _standard(values: Values) -> Values:
 
 def _describe(epidemic: Epidemic, rng: np.random.Generator) -> pl.DataFrame:
     """Each state's people, spread around one invented metropolis; large counties are more urban, young and rich."""
-    text = files("epivane.data").joinpath("counties.csv").read_bytes()
-    counties = pl.read_csv(text, schema_overrides={"location": pl.String})
-    counties = counties.with_columns(state=pl.col("location").str.head(2)).filter(
-        pl.col("state").is_in(epidemic.states)
-    )
+    places = [(code, code[:2], *centre) for code, centre in county_centres().items() if code[:2] in epidemic.states]
+    counties = pl.DataFrame(places, ["location", "state", "longitude", "latitude"], orient="row")
     count = len(counties)
     east, north = (pl.col(axis) - pl.col(axis).get(pl.col("draw").arg_max()) for axis in ("longitude", "latitude"))
     weight = (0.8 * pl.col("draw") + 3 * (-(east**2 + north**2).sqrt()).exp()).exp()
@@ -110,14 +105,3 @@ def _describe(epidemic: Epidemic, rng: np.random.Generator) -> pl.DataFrame:
         income=np.round(55_000 * np.exp(rng.normal(0.1 * size - 0.12 * hardship, 0.15))),
         percent_urban=percent(-0.5 + 1.5 * size, 0.9),
     )
-
-
-def _nearest(counties: pl.DataFrame) -> pl.DataFrame:
-    """Each county's nearest counties in its state stand in for its neighbours."""
-    pairs = []
-    for state in counties.partition_by("state"):
-        codes, points = state["location"], state.select("longitude", "latitude").to_numpy()
-        nearest = np.linalg.norm(points[:, None] - points, axis=2).argsort(axis=1, kind="stable")[:, 1 : _NEIGHBORS + 1]
-        own = np.repeat(np.arange(len(codes)), nearest.shape[1])
-        pairs.append(pl.DataFrame({"location": codes.gather(own), "neighbor": codes.gather(nearest.ravel())}))
-    return pl.concat(pairs)

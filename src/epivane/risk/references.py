@@ -60,7 +60,7 @@ def reporting_areas(observations: Observations, locations: Sequence[str], values
 
 
 def never_reporting(totals: NDArray[np.float64], population: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Places with no event where the overall rate would give twenty, such as those that a health district reports for."""
+    """Places with no event where the overall rate would give twenty, as when a health district reports for them."""
     return np.asarray((totals == 0) & (population * totals.sum() > 20 * population.sum()))
 
 

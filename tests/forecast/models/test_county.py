@@ -137,3 +137,11 @@ def test_holiday_weeks_of_2021():
 def test_a_signal_that_is_neither_a_count_nor_a_share_is_refused():
     with pytest.raises(InputError, match="not wastewater_level"):
         county.predict(observed(COUNTS, CODES, "wastewater_level"), task(signal="wastewater_level"))
+
+
+def test_neighbours_come_from_the_table_and_else_from_the_map():
+    allegheny, westmoreland, philadelphia, honolulu = codes = ["42003", "42129", "42101", "15003"]
+    table = pl.DataFrame({"location": [philadelphia], "neighbor": [honolulu]})
+    borders = Pools.of(codes, range(4), table).borders.tocoo()
+    pairs = {(codes[one], codes[other]) for one, other in zip(borders.row, borders.col, strict=True)}
+    assert pairs == {(allegheny, westmoreland), (westmoreland, allegheny), (philadelphia, honolulu)}

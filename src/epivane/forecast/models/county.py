@@ -44,7 +44,7 @@ def predict(observations: Observations, task: Task) -> Prediction:
         quantiles = (quantiles / _NOMINAL_VISITS).clip(max=1)
     else:
         quantiles = np.minimum(quantiles, np.where(population, population, np.inf)[:, None, None]).round()
-    return _prediction(history, task, quantiles[row_of], silent[row_of], pools)
+    return _prediction(history, task, quantiles[row_of], silent[row_of])
 
 
 def _recent(observations: Observations, task: Task) -> Panel:
@@ -84,7 +84,7 @@ def _all_horizons(features: Features, reported: Array, silent: NDArray[np.bool_]
     return quantiles
 
 
-def _prediction(history: Panel, task: Task, quantiles: Array, silent: NDArray[np.bool_], pools: Pools) -> Prediction:
+def _prediction(history: Panel, task: Task, quantiles: Array, silent: NDArray[np.bool_]) -> Prediction:
     places = np.array(history.locations)
     wanted, made = np.isin(places, task.locations), np.isfinite(quantiles).any(axis=(1, 2))
     lapsed = weeks_stale(history.values) > MOST_STALE_WEEKS
@@ -94,9 +94,5 @@ def _prediction(history: Panel, task: Task, quantiles: Array, silent: NDArray[np
         notes.append(f"{len(zeros):,} counties never report {task.signal}, and are forecast at 0: {listed(zeros)}.")
     if falls := (history.values[wanted] < 0).sum():
         notes.append(f"Running totals fell in {falls:,} county-weeks; the model takes these as accidents of reporting.")
-    if task.level == "county" and not pools.borders.nnz:
-        notes.append(
-            'No neighbouring counties are known, so only states were pooled. "epivane fetch" gets their table.'
-        )
     skipped = dict(zip(places[wanted & ~made].tolist(), reasons[wanted & ~made].tolist(), strict=True))
     return Prediction(tuple(places[wanted & made].tolist()), quantiles[wanted & made], skipped, tuple(notes))

@@ -122,15 +122,19 @@ def _smooth(counts: Array) -> Array:
 
 
 def _growth(counts: Array, pool: Pool) -> Array:
-    """A pool's mean weekly log growth. Square-root weights keep its largest county's backlog from passing for a trend."""
+    """A pool's mean weekly log growth. Square-root weights keep one city's backlog from passing for a trend."""
     before = lagged(counts, 1)
     weight = np.sqrt((counts + before) / 2)
     return np.asarray(pool(weight * np.log((counts + 1) / (before + 1)).clip(-1.2, 1.2)) / (pool(weight) + 3))
 
 
 def _standing(counts: Array, level: Array, population: Array, pools: Pools) -> Iterator[Array]:
-    """A county's share of each pool's counts, against its share of the people and its usual share: both pull it back."""
-    usual, people = _sum(counts, _USUAL_WEEKS) + _USUAL_WEEKS, population[:, None]
+    """A county's share of each pool's counts, against its share of the people and its usual share. Both pull it back.
+
+    Where most populations are unknown, the counts so far stand in for them.
+    """
+    usual = _sum(counts, _USUAL_WEEKS) + _USUAL_WEEKS
+    people = population[:, None] if (population > 0).mean() > 0.5 else counts.cumsum(axis=1) + _USUAL_WEEKS
     for pool in (pools.state, lambda values: pools.neighbors(values) + values, pools.nation):
         expected = people * pool(level * (people > 0)) / np.maximum(pool(people), 1)
         yield np.log(level / np.where(people > 0, expected, level)).clip(-2.5, 2.5)

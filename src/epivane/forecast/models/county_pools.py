@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from scipy import sparse
 
+from epivane.data.places import county_centres
 from epivane.forecast.task import Array
+
+_NEAREST, _FURTHEST_DEGREES = 6, 3.0
+_WIDTH_OF_A_DEGREE = 0.79
+"""Of longitude, in degrees of latitude, in the middle of the country."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +26,13 @@ class Pools:
 
     @classmethod
     def of(cls, locations: Sequence[str], rows: Sequence[int], adjacency: pl.DataFrame | None) -> Pools:
-        """`rows` gives each location's row; several counties share one where they share a health service area."""
+        """`rows` gives each location's row; several counties share one where they share a health service area.
+
+        A county that `adjacency` lacks takes its nearest counties for neighbours.
+        """
         row_of, count = dict(zip(locations, rows, strict=True)), max(rows) + 1
         pairs = [] if adjacency is None else adjacency.select("location", "neighbor").rows()
+        pairs += nearest_counties(locations, set(locations) - {one for one, _ in pairs})
         links = {(row_of[one], row_of[other]) for one, other in pairs if one in row_of and other in row_of}
         ends = np.array(sorted(link for link in links if link[0] != link[1]), dtype=np.int64).reshape(-1, 2)
         borders = sparse.csr_array((np.ones(len(ends)), (ends[:, 0], ends[:, 1])), shape=(count, count))
@@ -44,3 +53,20 @@ class Pools:
 
     def nation(self, values: Array) -> Array:
         return np.broadcast_to(values.sum(axis=0), values.shape)
+
+
+def nearest_counties(locations: Sequence[str], lonely: Collection[str]) -> list[tuple[str, str]]:
+    """Each `lonely` county paired with those of `locations` whose centres are nearest to its own."""
+    from scipy.spatial import KDTree
+
+    centres = county_centres()
+    places = [place for place in locations if place in centres]
+    points = np.array([centres[place] for place in places]).reshape(-1, 2) * (_WIDTH_OF_A_DEGREE, 1)
+    _, nearest = KDTree(points).query(points, range(2, _NEAREST + 2), distance_upper_bound=_FURTHEST_DEGREES)
+    return [
+        (place, places[other])
+        for place, others in zip(places, np.asarray(nearest).tolist(), strict=True)
+        if place in lonely
+        for other in others
+        if other < len(places)
+    ]
