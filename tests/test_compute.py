@@ -53,6 +53,12 @@ def test_a_process_that_dies_gives_a_message():
         list(parallel_map(lambda *_: os._exit(1), range(2), shared=None, jobs=2))
 
 
+def test_a_process_that_cannot_start_gives_a_message_however_much_is_shared(monkeypatch):
+    monkeypatch.setenv("PYTHONHASHSEED", "not a number")
+    with pytest.raises(EpivaneError, match="worker process died"):
+        list(parallel_map(max, range(2), shared=bytes(10**7), jobs=2))
+
+
 def test_an_address_with_no_scheduler_gives_a_message(monkeypatch):
     monkeypatch.setattr(compute, "_CONNECT_SECONDS", 1)
     with socket.socket() as held, pytest.raises(EpivaneError, match="dask scheduler"):

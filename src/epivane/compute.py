@@ -1,8 +1,9 @@
 """One parallel map: this machine's cores, or a Dask cluster."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from typing import Any, TypeVar
 
 from epivane.data.errors import EpivaneError, InputError
@@ -25,7 +26,7 @@ _THREAD_SETTINGS = (
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 60
 
-_shared_in_this_worker: Any = None
+_shared_in_this_worker: list[Any] = []
 
 
 def cores() -> int:
@@ -66,29 +67,41 @@ def _on_cores(
 
     # The processes divide the cores, or each library in each of them would start a thread for every core.
     threads = str(max(1, cores() // count))
-    pool = loky.ProcessPoolExecutor(
-        count,
-        initializer=_keep_shared,
-        initargs=(shared,),
-        env={name: os.environ.get(name, threads) for name in _THREAD_SETTINGS},
-    )
+    pool = loky.ProcessPoolExecutor(count, env={name: os.environ.get(name, threads) for name in _THREAD_SETTINGS})
+
+    # `shared` rides with a task, not with the worker's start: a worker that died starting would block the sender.
+    def submit(index: int, with_shared: bool) -> Any:
+        return pool.submit(_call_in_worker, function, tasks[index], *([shared] if with_shared else []))
+
     try:
-        futures = {pool.submit(_call_with_shared, function, task): index for index, task in enumerate(tasks)}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
+        waiting = deque(range(count, len(tasks)))
+        running = {submit(index, True): index for index in range(count)}
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index = running.pop(future)
+                if isinstance(future.exception(), _LacksShared):
+                    running[submit(index, True)] = index
+                    continue
+                if waiting:
+                    following = waiting.popleft()
+                    running[submit(following, False)] = following
+                yield index, future.result()
     except BrokenExecutor as error:
         raise EpivaneError("A worker process died, most often from lack of memory. Try a lower --jobs.") from error
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _keep_shared(shared: Any) -> None:
-    global _shared_in_this_worker
-    _shared_in_this_worker = shared
+class _LacksShared(Exception):
+    """A task reached a worker that has not yet been sent the shared value."""
 
 
-def _call_with_shared(function: Callable[..., Output], task: Any) -> Output:
-    return function(_shared_in_this_worker, task)
+def _call_in_worker(function: Callable[..., Output], task: Any, *shared: Any) -> Output:
+    _shared_in_this_worker.extend(shared)
+    if not _shared_in_this_worker:
+        raise _LacksShared
+    del _shared_in_this_worker[1:]
+    return function(_shared_in_this_worker[0], task)
 
 
 def _on_cluster(

@@ -37,7 +37,7 @@ def write(
 ) -> None:
     import polars as pl
 
-    from epivane.sources.writing import write_table
+    from epivane.sources.writing import csv_text, write_table
 
     if simulated:
         say("Note: these data are simulated.")
@@ -49,7 +49,7 @@ def write(
         _print_short(table if brief is None else brief, table.height, simulated)
     else:
         sys.stdout.flush()
-        sys.stdout.buffer.write(table.write_csv().encode())
+        sys.stdout.buffer.write(csv_text(table).encode())
         sys.stdout.flush()
 
 

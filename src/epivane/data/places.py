@@ -46,7 +46,7 @@ FIFTY_STATES_AND_DC = tuple(fips for fips, state in STATES.items() if state.regi
 
 
 def _plain(text: str) -> str:
-    return re.sub(r"[\s._,-]+", "", text).casefold()
+    return re.sub(r"[\s._,'’-]+", "", text).casefold()
 
 
 _CODES = {

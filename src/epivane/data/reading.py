@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from epivane.data.observations import Observations
 
+STORE_MARKER = "epivane-store.json"
+"""The file that marks a folder as a store, whose own files are not for importing."""
+
 
 @dataclass(frozen=True)
 class Reading:

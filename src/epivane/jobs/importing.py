@@ -32,7 +32,7 @@ def import_files(store: Store, *paths: str | Path, progress: Progress | None = N
 
     A file that cannot be read is listed with the reason, and the others still go in.
     """
-    read_options = ReadOptions(**options)
+    read_options = ReadOptions.of(options)
     files = [(file, path.is_dir()) for path in map(Path, paths) for file in _files(path)]
     rows = []
     for file, in_folder in files:

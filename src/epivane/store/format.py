@@ -10,16 +10,16 @@ import polars as pl
 
 from epivane.data.atomic import PARTIAL, atomic_path, cannot_write
 from epivane.data.errors import StoreError
+from epivane.data.reading import STORE_MARKER
 
 FORMAT = 1
-MARKER = "epivane-store.json"
 STAGING = ".staging"
 _LOCK_SECONDS = 600
 
 
 def check_format(folder: Path) -> None:
     """Refuse a store that this release cannot read. A folder without a marker is a new store."""
-    marker = folder / MARKER
+    marker = folder / STORE_MARKER
     if folder.exists() and not folder.is_dir():
         raise StoreError(f"{folder} is a file, but a store is a folder. Give --store a folder's name.")
     try:
@@ -58,8 +58,8 @@ def writing(folder: Path) -> Iterator[Path]:
             shutil.rmtree(staging, ignore_errors=True)
             for leftover in [*folder.glob(f".*{PARTIAL}"), *folder.glob(f"saved/*/.*{PARTIAL}")]:
                 leftover.unlink()
-            if not (folder / MARKER).exists():
-                with atomic_path(folder / MARKER) as scratch:
+            if not (folder / STORE_MARKER).exists():
+                with atomic_path(folder / STORE_MARKER) as scratch:
                     scratch.write_text(json.dumps({"format": FORMAT}) + "\n", encoding="utf-8")
             staging.mkdir()
             try:
