@@ -183,3 +183,9 @@ def test_any_table_ends_in_a_result_or_in_one_of_our_errors(values, days, signal
         return
     assert result.places["label"].null_count() == 0
     assert all(values.is_finite().all() for values in result.places.select(pl.col(pl.Float64)))
+
+
+def test_two_weeks_give_a_direction_but_no_pace_and_an_early_end_is_noted():
+    result = measure_momentum(observe(cases={"a": [100, 300], "b": [50, 200]}), last="2025-04-01")
+    assert result.places["label"].to_list() == ["growing", "growing"]
+    assert "Nothing is reported between 2025-03-01 and 2025-04-01" in result.notes[0]

@@ -29,12 +29,13 @@ def weekly_indicators(
     for end in range(len(weeks) - kept + 1, len(weeks) + 1):
         growth = estimate_growth(logs[:, :end], noise[:, :end], series.members)
         known, recent = np.isfinite(weekly[:, :end]), np.nansum(weekly[:, :end][:, -3:], axis=1)
+        reported_weeks = known[:, -WEEKS:].sum(axis=1)
         columns = {
             "location": series.locations,
             **{name: values[:, end - 1] for name, values in plain.items()},
-            **_growth_columns(growth),
+            **_growth_columns(growth, reported_weeks),
             **rt.rt_columns(*_reproduction(series, growth, noise[:, end - 1], len(weeks) - end, interval)),
-            "no_data": ~known[:, -2:].any(axis=1) | (known[:, -WEEKS:].sum(axis=1) < 2),
+            "no_data": ~known[:, -2:].any(axis=1) | (reported_weeks < 2),
             "too_few": recent < _FEWEST_EVENTS if series.counts else recent <= 0,
         }
         frames.append(pl.DataFrame(columns).insert_column(1, pl.lit(weeks[end - 1]).alias("date")))
@@ -83,12 +84,13 @@ def pooled_persistence(series: Series, people: Array) -> pl.DataFrame:
     return pl.DataFrame(columns).fill_nan(None).drop_nulls("estimate")
 
 
-def _growth_columns(growth: Growth) -> dict[str, Array]:
+def _growth_columns(growth: Growth, reported_weeks: Array) -> dict[str, Array]:
     from scipy.special import ndtr
 
     return {
         "probability_growing": ndtr(growth.rate / growth.rate_sd),
-        "probability_accelerating": ndtr(growth.change / growth.change_sd),
+        # Two weeks show one change, and so no change of pace.
+        "probability_accelerating": np.where(reported_weeks > 2, ndtr(growth.change / growth.change_sd), np.nan),
         "growth": np.expm1(growth.rate),
         "growth_lower95": np.expm1(growth.rate - 1.96 * growth.rate_sd),
         "growth_upper95": np.expm1(growth.rate + 1.96 * growth.rate_sd),

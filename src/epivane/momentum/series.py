@@ -141,4 +141,6 @@ def build_series(view: pl.DataFrame, signal: str, level: str, last: date | None)
         notes.append(
             f"Fewer than half of the places have reported after {series.dates[end - 1]}, so results end there."
         )
+    elif last and (last - series.dates[-1]).days >= 7:
+        notes.append(f"Nothing is reported between {series.dates[-1]} and {last}, so results end on the first.")
     return replace(series, dates=series.dates[:end], values=series.with_national_sum(series.values[:, :end])), notes
