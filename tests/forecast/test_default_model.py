@@ -79,6 +79,12 @@ def test_a_jolt_that_comes_every_year_is_expected():
     assert during > 1.1 * max(before, after)
 
 
+def test_the_emergence_of_a_virus_is_not_expected_again_a_year_later():
+    counts = np.concatenate([[1, 6, 40, 250, 1500], np.full(47, 5000.0)])
+    forecast = make_forecast(release(np.tile(counts, (5, 1))))
+    assert cell(forecast, "Town 00", 3) == pytest.approx(5000, rel=0.1)
+
+
 @pytest.mark.parametrize("weeks", [1, 2, 5, 20])
 def test_a_single_place_with_a_short_history_gets_a_sane_forecast(weeks):
     forecast = make_forecast(release(np.full(weeks, 100.0)))

@@ -8,7 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.forecast.forecasting import make_forecast
-from epivane.forecast.paths import draw_paths
+from epivane.forecast.paths import BETWEEN_PLACES, draw_paths
 from epivane.forecast.pooled.arrays import median_over_rows
 from epivane.forecast.pooled.inputs import Counts
 from epivane.forecast.pooled.seasons import in_other_years
@@ -29,11 +29,9 @@ def test_quantile_regression_matches_the_linear_programme(level):
 
 def test_paths_keep_their_margins_and_move_together():
     margin = stats.norm(100, 10)
-    paths = draw_paths(
-        np.tile(margin.ppf(QUANTILE_LEVELS), (2, 5, 1)), 20_000, np.random.default_rng(0), np.full(5, 0.4)
-    )
+    paths = draw_paths(np.tile(margin.ppf(QUANTILE_LEVELS), (2, 5, 1)), 20_000, np.random.default_rng(0))
     assert stats.kstest(paths[1, 3], margin.cdf).pvalue > 0.01
-    assert np.corrcoef(paths[0, 2], paths[1, 2])[0, 1] == pytest.approx(0.4, abs=0.03)
+    assert np.corrcoef(paths[0, 2], paths[1, 2])[0, 1] == pytest.approx(BETWEEN_PLACES, abs=0.03)
     assert np.corrcoef(paths[0, 3], paths[0, 4])[0, 1] > np.corrcoef(paths[0, 1], paths[0, 4])[0, 1] > 0.3
 
 

@@ -121,12 +121,10 @@ def _near_the_data(task: Task, history: Panel, from_end: bool) -> tuple[Task, li
     if np.isinf(stale):
         raise MissingData(f"There is no whole week of {task.signal} by {task.last_week}. Supply at least one.")
     end = task.last_week - int(stale) * WEEK
-    seen = (
-        f"The {task.signal} end on {end}, {int(stale)} weeks before the forecast for {task.reference_date} would start"
-    )
+    seen = f"The data on {task.signal} end on {end}, {int(stale) + 1} weeks before {task.reference_date}"
     if not from_end:
         raise MissingData(f"{seen}. Fetch or import newer data, or leave out --as-of to forecast from their end.")
-    return replace(task, reference_date=end + WEEK), [f"{seen}, so this one starts from their end."]
+    return replace(task, reference_date=end + WEEK), [f"{seen}, so the forecast starts from their end."]
 
 
 def _hub_rows(values: Array, output_type: str, prediction: Prediction, task: Task) -> pl.DataFrame:
@@ -160,7 +158,7 @@ def _describe_stale(weeks: pl.DataFrame, task: Task) -> list[str]:
     for (end,), places in stale.sort("date", maintain_order=True).group_by("date", maintain_order=True):
         where = "" if places.height == ends.height else f" for {listed(map(location_name, places['location']))}"
         notes.append(
-            f"The {task.signal}{where} are stale: they end on {end}, not {task.last_week}. Horizons still count from "
-            f"{task.reference_date}, so the intervals are wider."
+            f"The data on {task.signal}{where} are stale: they end on {end}, not {task.last_week}. "
+            f"Horizons still count from {task.reference_date}, so the intervals are wider."
         )
     return notes

@@ -9,21 +9,22 @@ from epivane.forecast.task import Array
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 
-_USUAL_SHARED = 0.3
+BETWEEN_PLACES = 0.4
+"""The correlation of two places' errors, at which the intervals of the nation's sum cover about as they should."""
+
 # Counting noise, which does not carry over to the next week, as a multiple of the variance of one week's drift.
 _NOISE = 1.0
 
 
-def draw_paths(quantiles: Array, paths: int, rng: np.random.Generator, shared: Array | None = None) -> Array:
+def draw_paths(quantiles: Array, paths: int, rng: np.random.Generator) -> Array:
     """`paths` draws [place, horizon, path] whose margins are `quantiles[place, horizon, level]`.
 
-    `shared` is the correlation between two places' errors at each horizon. Along a path, errors build up as a random
-    walk does. Beyond the outermost quantiles the tails are normal.
+    Along a path, errors build up as a random walk does. Beyond the outermost quantiles the tails are normal.
     """
     places, horizons, _ = quantiles.shape
-    share = np.full((horizons, 1), _USUAL_SHARED) if shared is None else shared[:, None]
     everywhere = _walks(rng, (1, horizons, paths), noise=0.0)
-    scores = np.sqrt(share) * everywhere + np.sqrt(1 - share) * _walks(rng, (places, horizons, paths), _NOISE)
+    own = _walks(rng, (places, horizons, paths), _NOISE)
+    scores = np.sqrt(BETWEEN_PLACES) * everywhere + np.sqrt(1 - BETWEEN_PLACES) * own
     below = np.clip(np.searchsorted(NORMAL_SCORES, scores) - 1, 0, len(NORMAL_SCORES) - 2)
     slopes = np.diff(quantiles, axis=-1) / np.diff(NORMAL_SCORES)
     start, slope = (np.take_along_axis(values, below, axis=-1) for values in (quantiles, slopes))

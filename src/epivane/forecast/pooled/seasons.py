@@ -8,7 +8,7 @@ import numpy as np
 
 from epivane.data.forecasts import HORIZONS
 from epivane.forecast.history import MOST_STALE_WEEKS
-from epivane.forecast.pooled.arrays import lagged, mean_over_rows, or_else
+from epivane.forecast.pooled.arrays import lagged, mean_over_rows, median_over_rows, or_else
 from epivane.forecast.pooled.smoothing import Smoothed
 from epivane.forecast.task import Array
 
@@ -36,8 +36,8 @@ class Seasons:
 
 
 def learn_seasons(series: Smoothed, same_virus: Sequence[Smoothed], every_virus: Sequence[Smoothed]) -> Seasons:
-    growth, any_growth = (mean_over_rows(np.array([s.growth for s in group])) for group in (same_virus, every_virus))
-    own_growth = np.clip(series.logs - lagged(series.logs, 1) - series.growth, -0.5, 0.5)
+    growth, any_growth = (_seasonal_growth(group) for group in (same_virus, every_virus))
+    own_growth = np.clip(series.logs - lagged(series.logs, 1) - _ordinary_growth(series), -0.5, 0.5)
     usual_swing = 0.08
     return Seasons(
         wave=in_other_years(growth, _SEASON_WEEKS),
@@ -45,6 +45,16 @@ def learn_seasons(series: Smoothed, same_virus: Sequence[Smoothed], every_virus:
         jolt=_JOLT_GAIN * (in_other_years(any_growth, 0.5) - in_other_years(any_growth, 1.5)),
         swing=usual_swing + in_other_years(np.abs(growth - lagged(growth, 2)) - usual_swing, _SEASON_WEEKS),
     )
+
+
+def _seasonal_growth(group: Sequence[Smoothed]) -> Array:
+    return mean_over_rows(np.array([_ordinary_growth(series) for series in group]))
+
+
+def _ordinary_growth(series: Smoothed) -> Array:
+    """Common growth, but for weeks in which most places doubled or halved: a new virus or a new feed, not a season."""
+    typical = median_over_rows(series.logs - lagged(series.logs, 1))
+    return np.where(np.abs(typical) < np.log(2), series.growth, np.nan)
 
 
 def no_seasons(series: Smoothed) -> Seasons:
