@@ -14,6 +14,7 @@ from epivane.data.errors import EpivaneWarning, InputError, UnknownLayout, Unkno
 from epivane.sources.layout import Layout, Rows
 from epivane.sources.reading import files_in, read, read_bytes
 from epivane.sources.tables.options import ReadOptions
+from epivane.store.store import Store
 from tests.sources.saved import CLEAN, CLEAN_VALUES, TODAY, reading_of, values_in
 
 STAMP = date(2024, 4, 1)
@@ -79,6 +80,11 @@ def test_the_virus_is_the_option_then_a_word_of_the_name(name, option, expected)
     assert reading_of(CLEAN, name, pathogen=option).observations.distinct("pathogen") == [expected]
 
 
+def test_an_option_that_contradicts_the_name_gets_a_warning():
+    with pytest.warns(EpivaneWarning, match="named for flu, but was taken as covid"):
+        reading_of(CLEAN, "flua.csv", pathogen="covid")
+
+
 def test_a_layout_that_knows_its_virus_keeps_it():
     assert published(PUBLISHER, "flu.csv", pathogen="covid").distinct("pathogen") == ["rsv"]
 
@@ -128,6 +134,7 @@ def test_a_folder_skips_what_it_does_not_know_but_not_what_is_broken(tmp_path):
     files = {"inner/flu.csv": CLEAN, "table.csv": CLEAN, "README.md": "# Notes", ".hidden": "", "~$flu.xlsx": ""}
     for name, text in files.items():
         (tmp_path / name).write_text(text, encoding="utf-8")
+    Store(tmp_path / "store").add(reading_of(CLEAN))
     assert {path.name for path in files_in(tmp_path)} == {"flu.csv", "table.csv", "README.md"}
     with pytest.warns(EpivaneWarning, match=r"skipped README\.md and table\.csv"):
         assert read(tmp_path).distinct("pathogen") == ["flu"]

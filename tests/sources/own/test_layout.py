@@ -53,6 +53,8 @@ def series(values, heading="cases", step=1):
         ("state,2024-W09,2024-W10|OH,3,5|PA,7,12", {"signal": "cases", "cumulative": True}),
         ("state,2024-03-02,2024-03-09|OH,3,2|PA,7,5", {"name": "covid_cases.csv"}),
         ("state,signal,2024-03-02,2024-03-09|OH,cases,3,2|PA,cases,7,5", {}),
+        (",2024-03-02,2024-03-09|OH,3,2|PA,7,5", {"signal": "cases"}),
+        (",OH,PA|2024-03-02,3,7|2024-03-09,2,5", {"signal": "cases"}),
         ("date,Ohio,Pennsylvania|2024-03-02,3,7|2024-03-09,2,5", {"signal": "cases"}),
     ],
 )
@@ -87,6 +89,11 @@ def test_a_period_is_named_by_its_last_day_and_length(text, periods):
 def test_a_weekly_place_beside_a_daily_one():
     text = series([3, 1, 2, 1, 3, 1]) + series([9, 8, 9, 7], step=7).partition("\n")[2].replace("PA", "OH")
     assert set(rows_of(text)["location", "days"].rows()) == {("42", 1), ("39", 7)}
+
+
+def test_months_that_could_be_weeks_get_a_warning():
+    with pytest.warns(EpivaneWarning, match="2024-09 was taken as a month.*--column week"):
+        rows_of(lines("date,place,cases|2024-09,A,1|2024-10,A,1"))
 
 
 def test_weeks_dated_on_a_sunday_get_a_warning():

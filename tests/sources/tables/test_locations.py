@@ -31,6 +31,11 @@ def test_a_column_of_places_is_judged_as_a_whole(heading, cells, kind, locations
     assert places.rows() == [(kind, location) for location in (locations or cells).split("|")]
 
 
+def test_codes_that_are_mostly_states_get_a_warning():
+    with pytest.warns(EpivaneWarning, match='"ZA" is not one.*--places state'):
+        column_of(["CA", "DE", "IN", "ZA"]).places("x")
+
+
 def test_the_user_settles_the_type():
     assert column_of(["CA", "DE"], places="other").places("x").rows() == [("other", "CA"), ("other", "DE")]
     assert column_of(["1", "2"], places="state").places("x")["location"].to_list() == ["01", "02"]

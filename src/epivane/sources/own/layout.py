@@ -13,7 +13,7 @@ from epivane.sources.layout import Layout, Rows
 from epivane.sources.own.ages import age_groups
 from epivane.sources.own.measures import Measure, measure_named, says_cumulative, says_percent, says_proportion
 from epivane.sources.own.periods import stated_periods, with_period_lengths
-from epivane.sources.own.roles import Roles, check_mapping, find_roles, what_is_lacking
+from epivane.sources.own.roles import UNNAMED_FIRST, Roles, check_mapping, find_roles, what_is_lacking
 from epivane.sources.own.totals import as_new_events
 from epivane.sources.tables.faults import quoted
 from epivane.sources.tables.table import Table
@@ -67,7 +67,11 @@ def _one_column_each(table: Table, measures: dict[str, Measure]) -> dict[str, Me
 
 def _unused(table: Table, roles: Roles, measures: dict[str, Measure]) -> list[str]:
     idle = {"signal", "value"} if measures else {"value"} if roles.spread else set()
-    used = {column for role, column in roles.columns.items() if role not in idle} | {*measures, *roles.spread}
+    used = {column for role, column in roles.columns.items() if role not in idle} | {
+        *measures,
+        *roles.spread,
+        UNNAMED_FIRST,
+    }
     return [column for column in table.columns if column not in used]
 
 

@@ -1,5 +1,7 @@
 """The period of each row of a user's table: a day, a week or a month, named by its last day."""
 
+import re
+
 import polars as pl
 
 from epivane.data.errors import warn
@@ -25,6 +27,8 @@ def stated_periods(table: Table, roles: Roles) -> pl.DataFrame:
     spelt_as_day = pl.col("days").is_null()
     if "days" in roles.columns:
         return periods.with_columns(days=period_lengths(table, roles.columns["days"]))
+    if role == "date":
+        _warn_if_months_could_be_weeks(table, column, periods)
     if role == "month":
         return periods.select(_month_ends())
     if role == "week_start":
@@ -93,6 +97,16 @@ def _usual_length(table: Table, days: pl.Series, steps: pl.Series) -> int:
     if length == 7:
         _warn_unless_saturdays(table, days)
     return length
+
+
+def _warn_if_months_could_be_weeks(table: Table, column: str, periods: pl.DataFrame) -> None:
+    cells = table.cells(column)
+    if (
+        (periods["days"][0] or 0) > 7
+        and re.fullmatch(r"[\d/-]+", cells[0])
+        and periods["date"].dt.year().n_unique() == 1
+    ):
+        warn(f"{table.name}: {cells[0]} was taken as a month. If it is an MMWR week, pass --column week=NAME.")
 
 
 def _warn_unless_saturdays(table: Table, days: pl.Series) -> None:

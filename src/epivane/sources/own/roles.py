@@ -7,6 +7,7 @@ from epivane.data.errors import did_you_mean, listed
 from epivane.data.places import us_location
 from epivane.sources.names import base_name, words_in
 from epivane.sources.own.measures import Measure, measure_in_file_name, measure_named
+from epivane.sources.tables.dates import is_date
 from epivane.sources.tables.table import Table, name_key
 
 SYNONYMS = {
@@ -57,6 +58,7 @@ SYNONYMS = {
     "value": ("count", "observation", "n", "number", "total"),
     "flag": (),
 }
+UNNAMED_FIRST = "column_1"
 _DATE_ROLES = ("week_end", "date", "week_start", "week", "month")
 _FORECAST_COLUMNS = ("output_type", "quantile", "horizon", "forecast_date", "scenario_id")
 
@@ -96,6 +98,10 @@ def find_roles(table: Table) -> Roles:
     measures = {column: measure for column, title in titles.items() if (measure := measure_named(title))}
     if not columns.keys() & _DATE_ROLES and (column := _only_date_column(titles)):
         columns["date"] = column
+    if table.has(UNNAMED_FIRST) and UNNAMED_FIRST not in columns.values() and not columns.keys() & _DATE_ROLES:
+        # A pivot table, or a data frame saved with its index, leaves the corner cell blank.
+        has_dates = any(map(is_date, table.frame[UNNAMED_FIRST].drop_nulls().head(1)))
+        columns.setdefault("date" if has_dates else "location", UNNAMED_FIRST)
     if measures:
         return Roles(columns, measures)
     signal = table.options.signal

@@ -11,6 +11,7 @@ from epivane.sources.tables.dates import TIME_OF_DAY, parse_periods
 from epivane.sources.tables.faults import CellError
 from epivane.sources.tables.options import ReadOptions
 
+_ISO_DATE = "^20[0-9]{2}-[0-9]{2}-[0-9]{2}$"
 _SAMPLE_ROWS = 5000
 _SAMPLE_COLUMNS = 200
 
@@ -38,6 +39,10 @@ class Conventions:
             raise CellError(written.filter(plain == error.cell)[0], error.cause) from None
 
     def read_periods(self, cells: pl.Series, heading: str) -> pl.DataFrame:
+        if cells.str.contains(_ISO_DATE).all():
+            dates = cells.str.to_date("%Y-%m-%d", strict=False)
+            if dates.null_count() == cells.null_count():
+                return dates.to_frame("date").with_columns(days=pl.lit(None, pl.Int32))
         written = _distinct(cells, but=numbers.MISSING)
         days = written.str.replace(TIME_OF_DAY, "")
         distinct = days.unique(maintain_order=True)

@@ -25,6 +25,11 @@ def read_delimited(name: str, text: str) -> Grid:
         text = text[hint.end() :]
     check_shape(name, text.count("\n"), 1)
     cells, lines, widths = _split_regular(name, text, separator) or _split_irregular(name, text, separator)
+    if cells.width == 1 and re.search("[,;]", cells[0, 0] or "") and not cells.to_series().str.contains("\n").any():
+        # A spreadsheet that expected another separator has saved each whole line as one quoted cell.
+        unquoted = "\n".join(cells.to_series().fill_null("")) + "\n"
+        separator = _sniff_separator(unquoted)
+        cells, lines, widths = _split_irregular(name, unquoted, separator)
     return Grid(trimmed(cells), lines, widths, separator, ends_mid_line=not text.endswith("\n"))
 
 

@@ -21,6 +21,7 @@ Row = Sequence[str | None]
 
 _HEAD_ROWS = 120
 _HEAD_COLUMNS = 40
+_CELLS_OF_A_ROW = 8
 _MOST_FOOTNOTES = 300
 _HEADER_WORDS = re.compile(r"(?i)(?:date|week|day|month|location|place|state|county|fips|site|region|jurisdiction)")
 _NUMBER = re.compile(r"[-+−<>]?[.,]?\d[\d.,\s']*(?:[eE][-+]?\d+)?%?")
@@ -42,14 +43,14 @@ def table_in(name: str, grid: Grid, options: ReadOptions) -> Table:
     kinds = _column_kinds(head)
     top = _header_index(head, kinds)
     start = top + 1 + _is_units_row(head[top + 1 : top + 2], kinds)
-    end = _end_of_data(cells, start, kinds)
+    end = _end_of_data(cells, rows["line"], start, kinds)
     header = cells.row(top)
     names = _names(header, cells.row(top - 1) if top else None)
     body = rows[start:end]
     aside = _aside(body, cells.columns, header)
     left_out = {
         "titles or units": [*rows["line"][:top], *rows["line"][top + 1 : start]],
-        "totals or repeated headers": body["line"].filter(aside).to_list(),
+        "totals, comments or repeated headers": body["line"].filter(aside).to_list(),
         "footnotes": rows["line"][end:].to_list(),
     }
     body = body.filter(~aside)
@@ -103,7 +104,8 @@ def _filled(row: Row) -> int:
 
 def _column_kinds(head: Sequence[Row]) -> list[Kind]:
     """What each column mostly holds. The later row wins a tie, since headers come first."""
-    most = max(map(_filled, head))
+    # Titles have few cells, but so have the rows of a sparse table beside its header.
+    most = min(max(map(_filled, head)), _CELLS_OF_A_ROW)
     full = [row for row in reversed(head) if 2 * _filled(row) > most][:40]
     counts: list[Counter[Kind]] = [Counter(filter(None, map(_kind, column))) for column in zip(*full, strict=True)]
     return [_commonest(count) for count in counts] or [None] * len(head[0])
@@ -164,8 +166,8 @@ def _names(header: Row, above: Row | None) -> list[str]:
     return distinct_names(names)
 
 
-def _end_of_data(cells: pl.DataFrame, start: int, kinds: list[Kind]) -> int:
-    """Where the footnotes begin: the first of the last rows that is marked as a note, or is a lone piece of prose."""
+def _end_of_data(cells: pl.DataFrame, lines: pl.Series, start: int, kinds: list[Kind]) -> int:
+    """Where the footnotes begin: the first of the last rows that is marked as one, is prose, or is set apart."""
     end = cells.height
     first = max(start + 1, end - _MOST_FOOTNOTES)
     for index, row in reversed(list(enumerate(cells[first:, :_HEAD_COLUMNS].rows(), first))):
@@ -177,19 +179,21 @@ def _end_of_data(cells: pl.DataFrame, start: int, kinds: list[Kind]) -> int:
         prose = _kind(texts[0]) == "text" and words > (1 if kinds[0] in ("date", "number") else 3)
         if _likeness(row, kinds) > marked or not (marked or prose or len(texts) == 1):
             break
-        if marked or prose:
+        set_apart = lines[index] > lines[index - 1] + 1 == lines[index - 2] + 2
+        if marked or prose or (set_apart and _kind(texts[0]) == "text"):
             end = index
     return end
 
 
 def _aside(body: pl.DataFrame, columns: list[str], header: Row) -> pl.Series:
-    """Rows of totals, and the header again where files were joined end to end."""
+    """Rows of totals, comments, and the header again where files were joined end to end."""
     leading = columns[:3]
     repeated = pl.all_horizontal(pl.col(column).eq_missing(cell) for column, cell in zip(leading, header, strict=False))
     # A "Total" that has a date of its own is a place or an age group, for the layout to judge.
     total = pl.coalesce(leading).str.contains(_TOTAL).fill_null(False)
-    marked = body.select(repeated=repeated, total=total)
-    aside = marked["repeated"]
+    comment = pl.col(columns[0]).str.starts_with("# ").fill_null(False)
+    marked = body.select(aside=repeated | comment, total=total)
+    aside = marked["aside"]
     candidates = marked["total"].arg_true()[:_MOST_FOOTNOTES]
     totals = [index for index in candidates if not _has_date(body.select(columns[:_HEAD_COLUMNS]).row(index), header)]
     return aside.scatter(totals, True) if totals else aside

@@ -36,6 +36,11 @@ def judge_places(name: str, heading: str, cells: pl.Series, kind: str | None, st
     in_us = _in_united_states(texts, codes, hint, certain=kind is not None)
     if in_us:
         _check_strangers(name, texts, codes, hint, certain=kind is not None)
+    elif hint is None and 2 * sum(code in STATES for code in codes) > len(codes) and None in codes:
+        warn(
+            f"{name}: the places were taken as typed, and not as US states, since {quoted(texts[codes.index(None)])} "
+            "is not one. If the others are, pass --places state."
+        )
     typed = _one_spelling(texts)
     places = [
         (location_type(code), code) if in_us and code else ("site" if hint == "site" else "other", typed[text])

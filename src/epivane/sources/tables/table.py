@@ -108,11 +108,13 @@ class Table:
         """A column's text, with accents, spaces and punctuation in one form, and without a spreadsheet's guards."""
         cells = self.cells(*names)
         distinct = cells.unique().drop_nulls()
+        if not distinct.str.contains("[^ -~]|  |^['=]").any():
+            return cells
         text = distinct.str.normalize("NFC").str.replace_all(r"\x1b\[[0-9;]*m", "").str.replace_all(r"[\s\p{Cc}]+", " ")
         text = text.str.replace_many(list("‘’–"), list("''-"))
         if self.separator:
             text = text.str.replace(r'^="([0-9]*)"$', "${1}").str.replace(f"^'({FORMULA_START})", "${1}")
-        return cells if text.equals(distinct) else mapped(cells, distinct, text)
+        return mapped(cells, distinct, text)
 
     def numbers(self, *names: str, whole: bool = False) -> pl.Series:
         """A column's numbers, null where missing or withheld. Counts are `whole`, which settles 1,234."""

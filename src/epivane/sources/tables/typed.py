@@ -19,7 +19,7 @@ _SPACE = re.compile(r"\s*")
 
 def as_text(frame: pl.DataFrame) -> pl.DataFrame:
     """Every column as trimmed text. Columns of lists and the like, which no layout reads, are left empty."""
-    return trimmed(pl.DataFrame([_column_as_text(column) for column in frame]))
+    return pl.DataFrame([_column_as_text(column) for column in frame])
 
 
 def number_as_text(numbers: pl.Series) -> pl.Series:
@@ -36,10 +36,11 @@ def _column_as_text(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Datetime:
         return column.dt.date().cast(pl.String)
     if column.dtype == pl.Object:
-        return pl.Series(column.name, [None if cell is None else str(cell) for cell in column], pl.String)
+        column = pl.Series(column.name, [None if cell is None else str(cell) for cell in column], pl.String)
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration):
         return pl.Series(column.name, [None] * len(column), pl.String)
-    return column.cast(pl.String)
+    text = column.cast(pl.String)
+    return text if column.dtype.is_integer() or column.dtype == pl.Date else trimmed(text.to_frame()).to_series()
 
 
 def from_pandas(frame: Any) -> pl.DataFrame:
