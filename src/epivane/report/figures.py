@@ -37,15 +37,11 @@ def section_for(result: Result) -> Section:
     return lay_out(result)
 
 
-def chart_for(result: Result, location: str | None = None, name: str | None = None) -> "alt.LayerChart":
+def chart_for(result: Result, location: str | None = None, name: str | None = None) -> "alt.TopLevelMixin":
     """One of the report's charts for a result: by default the main one, for the nation or else the first place."""
-    import altair as alt
+    from epivane.report.notebook import FinishedChart
 
-    spec = _spec_for(result, location, name)
-    datasets = spec.pop("datasets")
-    chart: alt.LayerChart = alt.LayerChart.from_dict(spec, validate=False)
-    chart.datasets = datasets  # Set apart, or Altair would wrap each of a map's points in an object.
-    return chart
+    return FinishedChart(**_spec_for(result, location, name))
 
 
 def save_chart(result: Result, path: Path, location: str | None = None, name: str | None = None) -> None:

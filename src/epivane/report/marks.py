@@ -55,7 +55,8 @@ def with_tips(layer: Spec, tips: Tips) -> Spec:
     entries = ", ".join(f"{json.dumps(label)}: ({expression})" for label, expression in tips.items())
     return layer | {
         "transform": [*layer.get("transform", []), {"calculate": f"{{{entries}}}", "as": "tip"}],
-        "encoding": layer.get("encoding", {}) | {"tooltip": {"field": "tip"}},
+        # Near a mark, the pointer is over a hidden cell, whose datum is the mark and not its row.
+        "mark": layer["mark"] | {"tooltip": {"expr": "datum.tip || datum.datum.tip"}},
     }
 
 

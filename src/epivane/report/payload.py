@@ -31,6 +31,7 @@ class Payload:
     simulated: bool
     slots: list[list[str]] = field(default_factory=list)
     blocks: list[dict[str, Any]] = field(default_factory=list)
+    _row_sets: dict[str, int] = field(default_factory=dict)
 
     def slot(self, tag: str = "div", *, caller: Callable[[str], str]) -> Markup:
         """The body of a Jinja `call` block for the chosen place, in an element that the script refills for others."""
@@ -50,15 +51,19 @@ class Payload:
         entry["virus"] = pathogen and pathogen_label(pathogen)
         rows = specs.plain(block.rows)
         if block.by is None:
-            entry["rows"] = _columns(rows)
+            entry["rows"] = self._keep(rows)
         else:
             by_place = replace(block, rows=rows).rows_by_place
-            entry["rowsByPlace"] = [_columns(by_place[place]) if place in by_place else None for place in self.places]
+            entry["rowsByPlace"] = [self._keep(by_place[place]) if place in by_place else None for place in self.places]
         if isinstance(block, Chart):
             entry |= {"spec": specs.drawable(block, self.simulated), "legend": specs.legend_layers(block)}
             entry |= {"height": block.height, "outlines": maps.outlines_used(block.spec)}
         self.blocks.append(entry)
         return len(self.blocks) - 1
+
+    def _keep(self, rows: pl.DataFrame) -> int:
+        """The number of a set of rows. Equal sets, such as each virus's county scores, are kept once."""
+        return self._row_sets.setdefault(_json(_columns(rows)), len(self._row_sets))
 
     def packed(self) -> str:
         """Everything as gzipped JSON in base 64: a fifth of the size, and no user's text can end the script tag."""
@@ -68,12 +73,16 @@ class Payload:
             "simulated": self.simulated,
             "slots": self.slots,
             "blocks": self.blocks,
+            "rowSets": list(self._row_sets),
             "outlines": {name: maps.outlines(name) for name in used},
             "fileWidth": specs.FILE_WIDTH,
             "mapShape": maps.WIDTH_TO_HEIGHT,
         }
-        text = json.dumps(content, separators=(",", ":"), allow_nan=False)
-        return base64.b64encode(gzip.compress(text.encode(), compresslevel=5, mtime=0)).decode("ascii")
+        return base64.b64encode(gzip.compress(_json(content).encode(), compresslevel=5, mtime=0)).decode("ascii")
+
+
+def _json(content: object) -> str:
+    return json.dumps(content, separators=(",", ":"), allow_nan=False)
 
 
 def _columns(rows: pl.DataFrame) -> dict[str, list[Any]]:

@@ -9,9 +9,8 @@ import polars.selectors as cs
 from epivane.report import maps, palette
 from epivane.report.blocks import Chart, Spec
 
-SIMULATED = "Simulated data"
 FILE_WIDTH = 720
-SIGNIFICANT_DIGITS = 5
+SIGNIFICANT_DIGITS = 4
 
 _LABELS = {"labelColor": palette.MUTED, "labelFontSize": 12, "titleColor": palette.MUTED, "titleFontSize": 12}
 THEME: Spec = {
@@ -87,5 +86,5 @@ def plain(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _watermark() -> Spec:
     style = {"align": "right", "baseline": "bottom", "dy": -4, "fontSize": 10, "fontWeight": 700, "color": "#6b3fa0"}
-    mark = {"type": "text", "text": SIMULATED.upper(), "x": "width", "y": 0}
+    mark = {"type": "text", "text": "SIMULATED", "x": "width", "y": 0}
     return {"data": {"values": [{}]}, "mark": mark | style}

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from epivane.data.places import NATION, REGIONS, STATES, location_name, location_type
+from epivane.infections.areas import ALL_SITES
 from epivane.report.blocks import Answer, Chart, Section
 from epivane.report.edition import MOST_OWN_PLACES, Edition, Unanswered
 from epivane.report.figures import section_for
@@ -63,18 +64,16 @@ def lead_map(sections: Iterable[Section]) -> Chart | None:
 
 
 def opening_place(edition: Edition, topics: Topics) -> str:
-    """The place asked for; else the nation, if several states stand behind it; else the place with most answers."""
+    """The place asked for; else the nation or another whole, if it has several parts; else the best answered place."""
     if edition.location is not None:
         return edition.location
     answers = Counter(place for section in sections_of(topics[edition.pathogen]) for place in section.answers)
     if NATION in answers and len(answers.keys() & STATES.keys()) > 1:
         return NATION
-    first_listed = {place: n for n, place in enumerate(answers)}
-
-    def preference(place: str) -> tuple[int, int, int, str]:
-        return -answers[place], _OPENING_ORDER.index(location_type(place)), first_listed.get(place, 0), place
-
-    return min(_places(edition, topics) or {NATION}, key=preference)
+    if ALL_SITES in answers:
+        return ALL_SITES
+    places = _places(edition, topics) or {NATION}
+    return min(places, key=lambda place: (-answers[place], _OPENING_ORDER.index(location_type(place)), place))
 
 
 def place_groups(edition: Edition, topics: Topics, opening: str) -> tuple[dict[str, list[str]], int]:

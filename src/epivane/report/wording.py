@@ -86,7 +86,9 @@ def with_range(row: dict[str, float | None], column: str, form: Format = number)
 def signal_format(signal: str) -> Format:
     if signal == "ed_visits":
         return lambda share: percent(share, 2)
-    return fixed if signal.startswith("wastewater") else count
+    if signal == "wastewater_concentration":
+        return number
+    return fixed if signal == "wastewater_level" else count
 
 
 def estimate_format(signal: str) -> Format:

@@ -39,12 +39,17 @@ def ask(inquiry: Inquiry, question: str, pathogen: str, scope: Scope) -> Outcome
         return _ASK[question](inquiry, pathogen, scope)
     except EpivaneError as error:
         cause, *remedy = re.split(r"(?<=\.) (?=[A-Z`])", str(error), maxsplit=1)
-        if not isinstance(error, MissingData):
-            return Unanswered(cause, "", remedy="".join(remedy))
-        if question == "scenarios":
-            spec = "round19" if pathogen == "covid" else f"SPEC --pathogen {pathogen}"
-            return Unanswered(cause, f"epivane scenarios {spec}")
-        return Unanswered(cause, "epivane fetch" if pathogen in PATHOGENS and not scope.own else "epivane import FILE")
+        # Where data are absent altogether, the question's own remedy offers options that the report does not have.
+        if isinstance(error, MissingData) and cause.startswith("There are no "):
+            return Unanswered(cause, _command(question, pathogen, scope))
+        return Unanswered(cause, "", remedy="".join(remedy))
+
+
+def _command(question: str, pathogen: str, scope: Scope) -> str:
+    if question == "scenarios":
+        return "epivane scenarios " + ("round19" if pathogen == "covid" else f"SPEC --pathogen {pathogen}")
+    is_public = question == "risk" or (pathogen in PATHOGENS and not scope.own)
+    return "epivane fetch" if is_public else "epivane import FILE"
 
 
 def _infections(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
@@ -104,7 +109,7 @@ def _scenarios(inquiry: Inquiry, pathogen: str, scope: Scope) -> Result:
             return saved
     elif inquiry.known.simulated and pathogen == "covid":
         return demo_projection(inquiry.known, inquiry.seed)
-    raise MissingData(f"No {pathogen_label(pathogen)} vaccination scenarios have been projected from these data.")
+    raise MissingData(f"There are no saved projections of {pathogen_label(pathogen)} vaccination scenarios.")
 
 
 _ASK = {

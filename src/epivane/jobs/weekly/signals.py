@@ -45,7 +45,8 @@ def recent_weeks(now: pl.DataFrame) -> pl.DataFrame:
 def changes_since_last_week(series: Observations, now: pl.DataFrame, day: date) -> pl.DataFrame:
     """Each series' newest week, beside the week that was its newest seven days ago, as seen then and as seen now.
 
-    With no release that old, the earlier week is the one before the newest, and its first report is unknown.
+    With no release that old, the earlier week is the one before the newest, and its first report is unknown. A signal
+    that ended a year before the place's others is left out.
     """
     then = to_weekly(series.as_of(day - WEEK).frame)
     earlier = _newest(then).rename({"date": "earlier_date", "value": "earlier_reported"})
@@ -53,6 +54,7 @@ def changes_since_last_week(series: Observations, now: pl.DataFrame, day: date) 
     revised = weeks.select(*_SERIES, earlier_date="date", earlier_revised="value", earlier_expected="expected")
     return (
         _newest(now)
+        .filter(pl.col("date") > pl.col("date").max().over("pathogen", "location") - 52 * WEEK)
         .join(weeks.select(*_SERIES, "date", "expected"), on=[*_SERIES, "date"])
         .join(earlier, on=_SERIES, how="left")
         .with_columns(pl.col("earlier_date").fill_null(pl.col("date") - WEEK))

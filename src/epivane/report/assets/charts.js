@@ -1,6 +1,8 @@
 // Drawing. A chart is drawn when it comes near the window, and again when its place or its width changes.
 
 const PRINTED_WIDTH = { wide: 820, half: 400, third: 265 };
+// Log level 1 is errors alone: Vega warns of every layer that is empty for the chosen place.
+const EMBEDDING = { actions: false, renderer: "svg", mode: "vega-lite", logLevel: 1 };
 const drawn = new WeakMap();
 const nearby = new Set();
 let printing = false;
@@ -30,9 +32,10 @@ async function draw(plot) {
   const height = block.height && (printing ? Math.round(block.height * 0.88) : block.height);
   const spec = { ...specFor(block, width, height), autosize: { type: "fit", contains: "padding" }, padding: 2 };
   const embedded = (async () => {
-    (await previous?.embedded)?.finalize();
-    const result = await vegaEmbed(plot, spec, { actions: false, renderer: "svg", mode: "vega-lite", logLevel: vega.Error });
+    (await previous?.embedded.catch(() => null))?.finalize();
+    const result = await vegaEmbed(plot, spec, EMBEDDING);
     if (block.outlines.length) result.view.addEventListener("click", (_, item) => chooseFromMap(item?.datum));
+    plot.querySelector("svg").ariaHidden = "true"; // Its title, sentence and data speak for it.
     plot.dataset.drawnFor = spec.params[0].value;
     return result;
   })();

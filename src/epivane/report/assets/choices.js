@@ -46,7 +46,7 @@ function show(place, virus) {
   for (const button of virusButtons) button.checked = button.value === virus;
   for (const panel of all("[data-virus]")) panel.hidden = panel.dataset.virus !== virus;
   for (const part of all("[data-shown]")) part.hidden = part.dataset.shown[place] !== "1";
-  for (const figure of all("[data-block]")) figure.hidden = !columnsOf(blockOf(figure));
+  for (const figure of all("[data-block]")) figure.hidden = !rowSetOf(blockOf(figure));
   for (const row of all("tr[data-place]")) row.classList.toggle("chosen", row.dataset.place === chosenPlace().location);
   document.title = `${report.simulated ? "Simulated: " : ""}${headline()}, ${document.querySelector("time").textContent}`;
   warn(ageWarning());

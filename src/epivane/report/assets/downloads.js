@@ -10,7 +10,7 @@ function csvCell(value) {
 function csvOf(block) {
   const stamp = { report_date: document.body.dataset.asOf, ...(report.simulated && { simulated: true }) };
   const rows = rowsOf(block).map((row) => ({ ...(block.pathogen && { pathogen: block.pathogen }), ...row, ...stamp }));
-  const lines = [Object.keys(rows[0] ?? columnsOf(block)), ...rows.map(Object.values)];
+  const lines = [Object.keys(rows[0] ?? {}), ...rows.map(Object.values)];
   const text = lines.map((cells) => cells.map(csvCell).join(",") + "\r\n").join("");
   // Without a byte-order mark, Excel misreads accents.
   return new Blob([/[^\x00-\x7f]/.test(text) ? "\ufeff" : "", text], { type: "text/csv;charset=utf-8" });
@@ -23,13 +23,13 @@ async function pictureOf(block, sentence, format) {
   spec.title = { text: subject ? `${block.title}: ${subject}` : block.title, subtitle };
   spec.layer.push(...block.legend);
   spec.padding = 16;
-  const view = new vega.View(vega.parse(vegaLite.compile(spec).spec), { renderer: "none" });
+  const { view, finalize } = await vegaEmbed(document.createElement("div"), spec, EMBEDDING);
   try {
     if (format === "svg") return new Blob([await view.toSVG()], { type: "image/svg+xml" });
     const canvas = await view.toCanvas(2);
     return await new Promise((resolve) => canvas.toBlob(resolve));
   } finally {
-    view.finalize();
+    finalize();
   }
 }
 

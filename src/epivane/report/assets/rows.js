@@ -20,13 +20,13 @@ function blockOf(element) {
   return report.blocks[element.closest("[data-block]").dataset.block];
 }
 
-function columnsOf(block) {
-  return block.rows ?? block.rowsByPlace[choice.place];
+function rowSetOf(block) {
+  return report.rowSets[block.rows ?? block.rowsByPlace[choice.place]];
 }
 
-// A column with one value throughout is stored once; the first column is always whole.
+// A set of rows is JSON text, by column. A column with one value throughout has it once, unless it is the first.
 function rowsOf(block) {
-  const columns = Object.entries(columnsOf(block));
+  const columns = Object.entries(JSON.parse(rowSetOf(block)));
   return columns[0][1].map((_, row) =>
     Object.fromEntries(columns.map(([name, values]) => [name, values[values.length > 1 ? row : 0]])),
   );

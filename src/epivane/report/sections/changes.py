@@ -56,7 +56,8 @@ def tell(rows: pl.DataFrame) -> str:
     said = f"{wording.capital(moves)}." if moves else "No new week that can be compared has been published."
     if revised.height:
         revisions = (
-            f"{wording.signal_name(s)} by {wording.change(r)}" for s, r in revised["signal", "revision"].rows()
+            f"{wording.signal_name(s)} {'up' if r > 0 else 'down'} {wording.percent(abs(r))}"
+            for s, r in revised["signal", "revision"].rows()
         )
         return f"{said} Apart from that, earlier figures were revised: {listed(revisions)}."
     if rows["revision"].count():

@@ -14,7 +14,6 @@ from epivane.report import maps, marks, palette, wording
 from epivane.report.blocks import Answer, Block, Chart, Column, Direction, Key, Row, Section, Table
 
 WEEKS_SHOWN = 26
-CHANCE_BREAKS = (0.2, 0.4, 0.6, 0.8)
 CHANCES = ("Under 20%", "20–40%", "40–60%", "60–80%", "Over 80%")
 COLOURS = dict(zip(CHANCES, palette.FALLING_TO_RISING, strict=True))
 
@@ -44,7 +43,7 @@ def _places(result: Forecast) -> pl.DataFrame:
     places = result.rise.join(ahead, on=["location", "date"]).join(record, on="location", how="left")
     return places.with_columns(
         name=pl.col("location").map_elements(location_name, pl.String),
-        chance=pl.col("probability").cut(CHANCE_BREAKS, labels=CHANCES).cast(pl.String),
+        chance=(pl.col("probability") * 5).floor().clip(0, 4).cast(pl.Int8).replace_strict(range(5), CHANCES),
     ).sort("probability", "name", descending=[True, False])
 
 
@@ -56,6 +55,9 @@ def _answer(result: Forecast, row: Row) -> Answer:
         f"{wording.capital(signal)} in {wording.place(row['location'])} {outlook}: from an estimated "
         f"{say(row['from_value'])} in the last reported week to about {say(row['median'])} in the week ending {by}."
     )
+    if say(row["value_upper95"]) == say(0):
+        text = f"{wording.capital(signal)} in {wording.place(row['location'])} are forecast to be near zero by {by}."
+        return Answer("Near zero", f"by {by}", text, "The whole 95% range rounds to zero.", row["from_date"])
     return Answer(
         figure=f"{wording.chance(row['probability'])} chance",
         caption=f"of a rise by {by}",
@@ -70,7 +72,7 @@ def _answer(result: Forecast, row: Row) -> Answer:
 
 def _skill(relative_wis: float | None) -> str:
     if relative_wis is None:
-        return "The model has no record here yet."
+        return "There is no record to judge it by here."
     if abs(relative_wis - 1) < 0.03:
         return "Recent forecasts here did about as well as assuming no change."
     size = f"{wording.percent(abs(1 - relative_wis))} {'smaller' if relative_wis < 1 else 'larger'}"

@@ -1,7 +1,8 @@
 """The charts of "How much is there?": the past, the month ahead, and what the estimate rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 
 import polars as pl
@@ -61,13 +62,15 @@ def _history(result: Infections, measure: Measure) -> Chart:
         name="history",
         title="Every wave so far" if measure is LEVEL else "Infections, wave by wave",
         rows=marks.with_gaps(rows, "location"),
-        sentence=partial(_history_sentence, measure=measure),
+        sentence=partial(
+            _history_sentence, measure=measure, since=dict(result.places["location", "counted_from"].rows())
+        ),
         spec=marks.time_chart([*layers, marks.hover_by_date(tips)], measure.unit, form=measure.axis_form),
         wide=True,
     )
 
 
-def _history_sentence(rows: pl.DataFrame, measure: Measure) -> str:
+def _history_sentence(rows: pl.DataFrame, measure: Measure, since: Mapping[str, date]) -> str:
     values = rows[measure.column]
     peak, newest = rows.row(values.arg_max() or 0, named=True), rows.row(-1, named=True)
     lower = (values < newest[measure.column]).sum() / values.count()
@@ -77,7 +80,8 @@ def _history_sentence(rows: pl.DataFrame, measure: Measure) -> str:
         f"{measure.say(peak[measure.column])} {measure.name}."
     )
     if (each := newest.get("infections_per_person")) is not None:
-        said += f" So far there have been about {wording.fixed(each, 1)} infections for each person."
+        start = wording.month(since[newest["location"]])
+        said += f" Since {start}, there have been about {wording.fixed(each, 1)} infections for each person."
     return said
 
 

@@ -78,7 +78,7 @@ def _answer(result: Momentum, row: Row, week_before: str | None) -> Answer:
         text += " The rate is above the outbreak threshold."
     growth = wording.span(row["growth_lower95"], row["growth_upper95"], wording.change)
     return Answer(
-        figure=wording.capital(row["label"]),
+        figure=_label(row),
         caption=signal,
         text=text,
         uncertainty=f"95% range: {growth} a week. Chance of growth: {wording.chance(row['probability_growing'])}.",
@@ -136,7 +136,7 @@ def _growth(result: Momentum) -> Chart:
         tips["95% range"] = marks.range_tip(field, form)
     else:
         field, level, unit, form = "rt", 1, "Reproduction number, Rt", ",~r"
-        title = "How many people each infection passes to"
+        title = "New infections from each one (Rt)"
         sentence = "Above 1 the epidemic grows, and below 1 it shrinks. Reports trail infections by a week or two."
         fan, keys = marks.fan(field), marks.BAND_KEYS
         tips = {"Rt": marks.value_tip(field, ".2f"), "95% range": marks.range_tip(field, ".2f")} | tips
@@ -224,7 +224,7 @@ def _ranking(result: Momentum, places: pl.DataFrame) -> Table:
         name="places",
         title="Places, fastest growing first",
         rows=places,
-        sentence=f"Speed is {result.unit}. Acceleration is the change in the week’s {'total' if counts else 'level'} "
+        sentence=f"Speed is {result.unit}. Acceleration is the change in the week’s {'rate' if counts else 'level'} "
         "from the week before, and jerk is the change in that.",
         columns=columns,
         by=None,
@@ -233,4 +233,5 @@ def _ranking(result: Momentum, places: pl.DataFrame) -> Table:
 
 
 def _label(row: Row) -> str:
-    return wording.capital(("possibly " if row["certainty"] == "possibly" and row["trend"] else "") + row["label"])
+    """Where even the direction is in doubt, its pace is left unsaid."""
+    return str(row["trend"]) if row["certainty"] == "possibly" and row["trend"] else wording.capital(row["label"])

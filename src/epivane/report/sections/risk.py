@@ -49,10 +49,10 @@ def _uncertainty(result: Risk) -> str:
 
 
 def _area_answer(result: Risk, area: str, rows: pl.DataFrame) -> Answer:
-    names = rows["name"].head(3) if area not in STATES else rows["location"].head(3).replace_strict(county_names())
+    top = rows.head(3)
     high = int(rows["high_risk"].sum())
     scored = wording.plural(rows.height, "scored county", "scored counties")
-    leaders = "; ".join(names) if area not in STATES else listed(names)
+    leaders = listed(county_names()[code] for code in top["location"]) if area in STATES else "; ".join(top["name"])
     return Answer(
         figure=f"{high:,} of {rows.height:,}",
         caption="counties in the high-risk group",

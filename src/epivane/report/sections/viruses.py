@@ -52,5 +52,5 @@ def _sentence(rows: pl.DataFrame, signal: str) -> str:
         )
     newest = rows.drop_nulls("value").filter(pl.col("date") == pl.col("date").max())
     ranked = newest.sort("value", descending=True, maintain_order=True).iter_rows(named=True)
-    figures = [f"{row['virus']} {wording.signal_format(signal)(row['value'])}" for row in ranked]
+    figures = [f"{wording.signal_format(signal)(row['value'])} for {row['virus']}" for row in ranked]
     return f"As reported for the week ending {wording.day(newest['date'][0])}: {listed(figures)}."

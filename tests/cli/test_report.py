@@ -1,0 +1,34 @@
+import pytest
+
+from tests.report.pages import growing, series, words
+
+
+@pytest.fixture
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = series("wastewater_level", {"42": growing(4, 0.1), "06": growing(8, 0.1)}).frame
+    rows.select("date", "location", wastewater_level="value").write_csv("covid_2025-12-31.csv")
+    return "covid_2025-12-31.csv"
+
+
+def test_a_file_becomes_a_page_and_its_charts(run, table, tmp_path):
+    options = ("--location", "CA", "--as-of", "2025-12-31", "--multiplier", "0.5")
+    assert run("report", table, *options, "--charts", "charts", "--chart-format", "svg").status == 0
+    said = words((tmp_path / "epivane-report.html").read_text(encoding="utf-8"))
+    assert "COVID-19 in California" in said
+    assert "The last reported week, taken alone, gives 1 in 25." in said  # 100 / (0.5 * 8)
+    assert "California" in (tmp_path / "charts" / "covid-infections-outlook.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        (("-o", "report.pdf"), 1, "end its name in .html"),
+        (("--location", "PA", "--location", "CA"), 2, "opens on one place"),
+        (("--chart-format", "gif"), 2, "png, svg"),
+    ],
+)
+def test_wrong_usage_is_explained(run, table, arguments, status, message):
+    ran = run("report", table, *arguments)
+    assert ran.status == status
+    assert message in ran.err

@@ -1,0 +1,36 @@
+"""Small inputs for reports, and a way to read a page without a browser."""
+
+import math
+import re
+from datetime import date, timedelta
+from html import unescape
+
+import polars as pl
+
+from epivane.data.observations import Observations
+from epivane.data.places import location_type
+
+LAST_WEEK = date(2025, 12, 27)
+RELEASED = date(2025, 12, 31)
+
+
+def series(signal, values_by_place, *, last=LAST_WEEK, released=RELEASED, source="own", pathogen="covid"):
+    """One release of weekly values that end on `last`."""
+    rows = [
+        (place, location_type(place), last - timedelta(weeks=len(values) - 1 - week), float(value))
+        for place, values in values_by_place.items()
+        for week, value in enumerate(values)
+    ]
+    frame = pl.DataFrame(rows, ["location", "location_type", "date", "value"], orient="row")
+    return Observations.from_frame(frame, source=source, signal=signal, pathogen=pathogen, days=7, as_of=released)
+
+
+def growing(last, weekly_change, weeks=20):
+    """Values that reach `last` at a steady rate, with a slight ripple so that no fit is exact."""
+    return [last * (1 + weekly_change) ** -back * (1 + 0.01 * math.sin(2 * back)) for back in range(weeks)][::-1]
+
+
+def words(html):
+    """A page's text, as one line."""
+    markup = re.sub(r"<(script|style)\b.*?</\1>", "", html, flags=re.DOTALL)
+    return " ".join(unescape(re.sub(r"<[^>]+>", " ", markup)).split())
