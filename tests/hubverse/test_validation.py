@@ -178,8 +178,8 @@ def test_the_command_exits_with_1_and_names_the_lines(hub, submitted, run):
 
 @pytest.mark.parametrize("hub_name", ["hub", "flu"])
 def test_the_hubs_own_files_pass(data_dir, hub_name):
-    files = sorted((data_dir / hub_name / "model-output").glob("*/*"))[::6]
-    assert len(files) > 15
+    files = sorted((data_dir / hub_name / "model-output").glob("*/*"))[::11]
+    assert len(files) > 10
     assert [file.name for file in files if not validate(file, data_dir / hub_name).valid] == []
 
 

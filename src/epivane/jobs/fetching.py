@@ -87,7 +87,7 @@ def _fetch_feed(store: Store, feed: Feed, request: Request, force: bool) -> _Row
     if memory != request.memory:
         store.save(_SAVED_KIND, feed.name, {}, memory.model_dump(mode="json"))
     if reading is None or not added:
-        detail = "nothing new." if memory.imports else "nothing recent was found, as is usual between seasons."
+        detail = "nothing new." if memory.imports else "no recent round: the hub is between seasons, or has moved."
         return feed.name, "unchanged", 0, memory.last_date, detail
     releases = reading.observations.releases
     when = (

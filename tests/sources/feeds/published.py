@@ -196,16 +196,11 @@ def _county_tables() -> dict[str, bytes]:
     }
 
 
-def _scenario_tables(last: date) -> dict[str, bytes]:
+def _scenario_tables() -> dict[str, bytes]:
     ages = pl.DataFrame({"STATE": 42, "SEX": 0, "AGE": range(86), "POPEST2022_CIV": 150_000})
     curve = {"Geography": "Pennsylvania", "Age": "65+ years", "Risk_group": "Overall", "Pop": 2e6, "Scenario": "Early"}
     uptake = pl.DataFrame({**curve, "Date": ["2025-08-03", "2025-08-10"], "Cum.Coverage.Percent": [0.0, 0.4]})
-    old = admissions(last - 20 * WEEK).select("location", "date", "covid", age_group=pl.lit("0-130"))
-    targets = pl.concat(
-        old.with_columns(observation=pl.col("covid") // share, target=pl.lit(target)).drop("covid")
-        for target, share in (("inc hosp", 2), ("inc death", 10))
-    )
-    return {"scenarios-ages": csv(ages), "scenarios-vaccination": csv(uptake), "scenarios-covid-deaths": csv(targets)}
+    return {"scenarios-ages": csv(ages), "scenarios-vaccination": csv(uptake)}
 
 
 @cache
@@ -217,7 +212,7 @@ def everything(today: date) -> tuple[dict[str, bytes], dict[str, tuple[pl.DataFr
         "nwss-regions": wastewater_regions(last, wednesday),
         "nwss-states": wastewater_states(last, wednesday),
         **_county_tables(),
-        **_scenario_tables(last),
+        **_scenario_tables(),
     }
     for virus, team in HUBS.items():
         files[f"hubs-{virus}-releases"] = (csv if virus == "flu" else parquet)(releases(last, virus))

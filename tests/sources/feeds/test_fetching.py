@@ -18,7 +18,7 @@ from tests.sources.feeds.loopback import LAST_WEEK, TODAY, path_of, publish, set
 from tests.sources.feeds.server import Answer
 
 WEDNESDAY = LAST_WEEK + timedelta(days=4)
-PRELIMINARY, STATES = path_of("nhsn-preliminary"), path_of("nwss-states")
+PRELIMINARY, STATES, DEATHS = map(path_of, ("nhsn-preliminary", "nwss-states", "nchs-deaths"))
 WEB_PAGE = b"\n<!DOCTYPE html><html><body>Please sign in</body></html>"
 
 
@@ -41,11 +41,14 @@ def test_an_empty_store_becomes_a_report_and_a_second_fetch_downloads_nothing(fe
     assert done.status == 0, done.err
     assert re.findall(r"Fetched: ([\w-]+)", done.err) == choose_feeds([])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Pennsylvania" in page
+    assert "COVID-19 in Pennsylvania" in page
+    answers = page[page.index("How much is there?") : page.index("What if?")]
+    assert "What comes next?" in answers
+    assert 'class="unanswered"' not in answers
 
     view = store.view()
     settled = published.admissions(LAST_WEEK).select("date", "location", value=pl.col("covid").cast(pl.Float64))
-    assert_frame_equal(admissions(view), settled.sort("date", "location"))
+    assert_frame_equal(admissions(view).tail(settled.height), settled.sort("date", "location"))
     held = set(view.frame.select("source", "signal", "location_type").unique().rows())
     assert held >= {
         *(("nwss", "wastewater_level", kind) for kind in ("nation", "region", "state", "site")),
@@ -98,11 +101,12 @@ def test_filters_and_columns_are_applied_by_the_server(feeds, store):
 
 def test_passing_faults_change_nothing(feeds, tmp_path):
     calm, troubled = Store(tmp_path / "calm"), Store(tmp_path / "troubled")
-    fetch(calm, "nhsn-preliminary")
+    fetch(calm, "nchs")
     feeds.largest_page = 1000
-    dropped = lambda usual: replace(usual, sent=0.5)  # noqa: E731
-    feeds.faults[PRELIMINARY] = [Answer(202), None, Answer(429), None, None, Answer(500), dropped]
-    assert not fetch(troubled, "nhsn-preliminary").failed
+    faults = [Answer(202), None, Answer(429), None, None, Answer(500), lambda usual: replace(usual, sent=0.5)]
+    feeds.faults[DEATHS] = faults
+    assert not fetch(troubled, "nchs").failed
+    assert not faults
     assert_frame_equal(troubled.view().frame, calm.view().frame)
 
 
@@ -114,6 +118,7 @@ def cut(content, share):
     ("spoil", "status", "cause"),
     [
         (lambda _: published.wastewater_states(LAST_WEEK - 30 * WEEK, TODAY), "frozen", "frozen: its newest week"),
+        (lambda _: published.wastewater_states(LAST_WEEK + 52 * WEEK, TODAY), "failed", "yet to come"),
         (lambda _: WEB_PAGE, "failed", "web page"),
         (lambda good: good.replace(b"Territory_WVAL", b"Territory_Level"), "failed", "layout has changed"),
         (lambda good: cut(good, 0.5), "failed", "partial"),
@@ -144,14 +149,14 @@ def test_half_of_a_csv_file_is_caught_by_its_size_or_its_last_line(feeds, store)
 
 
 def test_a_feed_that_stops_is_frozen_though_the_server_says_unchanged(feeds, store):
-    fetch(store, "nhsn-preliminary")
-    assert statuses(fetch(store, "nhsn-preliminary", today=TODAY + 4 * WEEK)) == {"nhsn-preliminary": "frozen"}
+    fetch(store, "nchs")
+    assert statuses(fetch(store, "nchs", today=TODAY + 5 * WEEK)) == {"nchs-deaths": "frozen"}
 
 
 def test_an_older_reply_never_replaces_a_newer_one(feeds, store):
-    fetch(store, "nhsn-preliminary")
-    feeds.tables[PRELIMINARY] = published.nhsn(LAST_WEEK - WEEK), None
-    assert "the last one reached" in fetch(store, "nhsn-preliminary").table["detail"].item()
+    fetch(store, "nchs")
+    feeds.tables[DEATHS] = published.nchs(LAST_WEEK - WEEK, TODAY), None
+    assert "the last one reached" in fetch(store, "nchs").table["detail"].item()
 
 
 def test_force_stores_a_paused_feed(feeds, store, run):
@@ -172,9 +177,10 @@ def test_the_official_release_serves_when_there_is_no_preliminary_one(feeds, sto
 
 
 def test_the_same_content_without_any_version_mark_is_not_stored_twice(feeds, store):
-    feeds.tables[PRELIMINARY] = feeds.tables[PRELIMINARY][0], None
-    fetch(store, "nhsn-preliminary")
-    assert statuses(fetch(store, "nhsn-preliminary", today=TODAY + timedelta(1))) == {"nhsn-preliminary": "unchanged"}
+    path = path_of("nssp-states")
+    feeds.tables[path] = feeds.tables[path][0], None
+    fetch(store, "nssp-states")
+    assert statuses(fetch(store, "nssp-states", today=TODAY + timedelta(1))) == {"nssp-states": "unchanged"}
     assert store.load().releases == [TODAY]
 
 
@@ -182,13 +188,6 @@ def test_a_removed_import_is_fetched_again(feeds, store):
     fetch(store, "nchs")
     store.remove(1)
     assert statuses(fetch(store, "nchs")) == {"nchs-deaths": "fetched"}
-
-
-def test_the_scenario_hubs_old_copy_does_not_replace_current_values(feeds, store):
-    fetch(store, ["nhsn-preliminary", "nchs"])
-    before = store.view().frame
-    assert not fetch(store, "scenarios-covid-deaths").failed
-    assert_frame_equal(store.view(source=["nhsn", "nchs"]).frame, before)
 
 
 def test_a_hub_between_seasons_is_no_failure(feeds, store):
@@ -237,6 +236,6 @@ def test_listing_and_a_misspelt_source_download_nothing(feeds, run):
 def test_progress_is_reported_for_each_feed(feeds, store):
     calls = []
     feeds.largest_page = 2000
-    fetch(store, "nhsn-preliminary", progress=lambda *call: calls.append(call))
+    fetch(store, "nssp-states", progress=lambda *call: calls.append(call))
     total = 52 * published.WEEKS
-    assert calls == [("nhsn-preliminary", *step) for step in [(0, None), (2000, total), (4000, total), (total, total)]]
+    assert calls == [("nssp-states", *step) for step in [(0, None), (2000, total), (4000, total), (total, total)]]

@@ -63,6 +63,12 @@ def test_a_zero_from_no_hospital_is_missing_and_a_true_zero_is_not():
     assert values(read_in, "location", signal="admissions") == [("23", 0), ("46", None)]
 
 
+def test_an_unknown_jurisdiction_is_named_and_the_states_beside_it_stay_states():
+    with pytest.warns(EpivaneWarning, match="Atlantis"):
+        read_in = parse("weekendingdate,jurisdiction,totalconfc19newadm\n2025-01-04,PA,5\n2025-01-04,Atlantis,7\n")
+    assert values(read_in, "location", "location_type") == [("42", "state", 5), ("Atlantis", "other", 7)]
+
+
 def test_two_counts_for_one_week_are_never_summed():
     with pytest.warns(EpivaneWarning):
         read_in = parse("weekendingdate,jurisdiction,totalconfc19newadm\n2025-01-04,PA,5\n2025-01-04,PA,7\n")

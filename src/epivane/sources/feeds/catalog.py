@@ -166,15 +166,6 @@ _REFERENCE_TABLES = (
         Expected(reference=UPTAKE),
     ),
     Feed(
-        "scenarios-covid-deaths",
-        "The Scenario Hub's deaths by state, with counts under 10",
-        f"{_SCENARIO_HUB}/target-data/time-series.csv",
-        whole_file,
-        hub_targets.LAYOUTS,
-        Expected("deaths", ("covid",), _MOST_STATES),
-        copied_as="scenario_hub",
-    ),
-    Feed(
         "scenarios-ages",
         "The Census Bureau's populations by year of age",
         f"{_GITHUB}/midas-network/rsv-scenario-modeling-hub/main/auxiliary-data/location_census/state_pop_data.csv",

@@ -7,6 +7,7 @@ import polars as pl
 from epivane.data.columns import ALL_AGES
 from epivane.data.errors import listed, warn
 from epivane.data.observations import Observations
+from epivane.data.weeks import WEEK
 from epivane.sources.feeds.feed import Expected, Memory
 from epivane.sources.feeds.web import FeedError
 
@@ -37,6 +38,8 @@ def check_layout(observations: Observations, expected: Expected) -> None:
 
 
 def check_age(newest: date | None, expected: Expected, today: date) -> None:
+    if newest and newest > today + WEEK:
+        raise FeedError(f"the reply has values for {newest}, which is yet to come. Check this machine's date. {_FORCE}")
     if newest and expected.days_old and (today - newest).days > expected.days_old:
         raise Frozen(
             f"the feed is frozen: its newest week ended on {newest}, {(today - newest).days} days ago. If it has "

@@ -77,8 +77,6 @@ class Feed:
     """Feeds whose failure brings this one in."""
     is_archive: bool = False
     """Whether each download repeats every past release, of which only the new ones are kept."""
-    copied_as: str | None = None
-    """For an undated copy of others' series: the source under which the expected signal alone is kept."""
 
     @property
     def group(self) -> str:

@@ -59,13 +59,9 @@ def _read(feed: Feed, download: Download, released: date) -> Reading:
 
 
 def _part_to_keep(feed: Feed, reading: Reading, memory: Memory) -> Reading | None:
-    observations = reading.observations
-    if feed.copied_as:
-        # Under their own source's name, its old values would pass for today's and replace newer ones.
-        rows = observations.select(signal=feed.expected.signal).frame
-        return replace(reading, observations=Observations(rows.with_columns(source=pl.lit(feed.copied_as))))
     if not feed.is_archive or memory.last_release is None:
         return reading
+    observations = reading.observations
     # The newest release held is taken again, since a hub may have added its second target to it since.
     is_new = pl.col("as_of") >= memory.last_release
     references = {kind: table.filter(is_new) for kind, table in observations.references.items()}

@@ -32,7 +32,7 @@ def _read(table: Table) -> Rows:
     meanings = pl.DataFrame(
         [(name, *meaning) for name, meaning in SIGNALS.items()], ["name", *_SERIES[:3]], orient="row"
     )
-    changes = table.places("geo_value").with_columns(
+    changes = table.places("geo_value", kind="state").with_columns(
         name=names, date=table.dates(*_WEEK), as_of=table.dates("report_time"), value=table.numbers("value")
     )
     changes = changes.join(meanings, on="name", maintain_order="left").with_columns(

@@ -4,10 +4,10 @@ import re
 
 import polars as pl
 
-from epivane.data.errors import UnknownLayout, listed, warn
+from epivane.data.errors import UnknownLayout
 from epivane.data.forecasts import HUB_FORECASTS, HUB_SCHEMA, QuantileForecasts
-from epivane.data.places import NATION, STATES, us_location
 from epivane.sources.layout import Layout, Rows
+from epivane.sources.publishers.hub_targets import hub_places
 from epivane.sources.tables.table import Table
 
 # A round closes on Wednesday night, and its ensemble is out on the Thursday before the reference date.
@@ -37,7 +37,7 @@ def quantile_rows(table: Table) -> pl.DataFrame:
             "target": table.text("target"),
             "horizon": table.numbers("horizon"),
             "target_end_date": table.dates("target_end_date"),
-            "location": _locations(table),
+            "location": hub_places(table)["location"],
             "output_type_id": table.numbers("output_type_id"),
             "value": table.numbers("value"),
             "line" if table.separator else "row": table.lines,
@@ -47,19 +47,6 @@ def quantile_rows(table: Table) -> pl.DataFrame:
         output_type=pl.lit("quantile"),
         file=pl.lit(table.name),
     )
-
-
-def _locations(table: Table) -> pl.Series:
-    """Among the hubs' own codes, a stranger is named and kept as typed, so that the file's other places still count."""
-    cells = table.text("location")
-    distinct = cells.unique()
-    if cells.has_nulls() or 2 * distinct.is_in([NATION, *STATES]).sum() <= len(distinct):
-        return table.places("location")["location"]
-    locations = cells.replace({cell: us_location(cell) or cell for cell in distinct})
-    if strangers := sorted(cell for cell in distinct if us_location(cell) is None):
-        lines = table.place_of(*table.lines.filter(cells.is_in(strangers)))
-        warn(f"{lines}: unknown location {listed(strangers)}, among states. Give a FIPS code, or US.")
-    return locations
 
 
 def _model_named_by(name: str) -> str:

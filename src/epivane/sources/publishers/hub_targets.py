@@ -6,6 +6,7 @@ from epivane.data.columns import ALL_AGES, SIGNALS
 from epivane.data.errors import listed, warn
 from epivane.data.forecasts import parse_target
 from epivane.data.pathogens import pathogen_name
+from epivane.data.places import NATION, STATES, location_type, us_location
 from epivane.data.references import POPULATION
 from epivane.sources.layout import Layout, Rows
 from epivane.sources.publishers import nchs, nhsn, nssp
@@ -17,6 +18,20 @@ _SOURCES = {"admissions": nhsn.SOURCE, "ed_visits": nssp.SOURCE, "deaths": nchs.
 _SCENARIO_TARGETS = {"inc hosp": "admissions", "inc death": "deaths"}
 _COVID_SCENARIO_AGES = {"0-130", "0-64", "65-130"}
 _SATURDAY_TO_WEDNESDAY = 4
+
+
+def hub_places(table: Table) -> pl.DataFrame:
+    """Among the hubs' own codes, a stranger is named and kept as typed, so that the file's other places still count."""
+    cells = table.text("location")
+    distinct = cells.unique()
+    if table.options.places or cells.has_nulls() or 2 * distinct.is_in([NATION, *STATES]).sum() <= len(distinct):
+        return table.places("location")
+    codes = {cell: us_location(cell) or cell for cell in distinct}
+    if strangers := sorted(cell for cell in distinct if us_location(cell) is None):
+        lines = table.place_of(*table.lines.filter(cells.is_in(strangers)))
+        warn(f"{lines}: unknown location {listed(strangers)}, among states. Give a FIPS code, or US.")
+    types = {cell: location_type(code) for cell, code in codes.items()}
+    return pl.DataFrame({"location_type": cells.replace(types), "location": cells.replace(codes)})
 
 
 def _is_target_data(table: Table) -> bool:
@@ -72,7 +87,7 @@ def _of_targets(table: Table, targets: list[str]) -> Table:
 
 
 def _series(table: Table) -> pl.DataFrame:
-    frame = table.places("location").with_columns(
+    frame = hub_places(table).with_columns(
         date=table.dates(*_WEEK), value=table.numbers(*_VALUE), flag=table.flags(*_VALUE), line=table.lines, days=7
     )
     if table.has("target"):

@@ -29,7 +29,7 @@ def _read(table: Table) -> Rows:
         warn(f"{table.name}: left out {(~weekly).sum():,} rows for months, years and totals, which repeat the weeks.")
         table = table.filter(weekly)
     names = table.text("state")
-    places = table.with_columns(names.replace(_CITY, _ITS_STATE)).places("state")
+    places = table.with_columns(names.replace(_CITY, _ITS_STATE)).places("state", kind="state")
     keys = places.with_columns(
         date=table.dates("end_date"), as_of=table.dates("data_as_of"), line=table.lines, is_city=names == _CITY
     )

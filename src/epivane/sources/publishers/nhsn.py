@@ -77,7 +77,7 @@ def _read(table: Table) -> Rows:
     if is_region.any():
         warn(f"{table.name}: left out {is_region.sum():,} rows for HHS regions, which are sums of the states.")
         table = table.filter(~is_region)
-    keys = table.places(*_PLACE).with_columns(date=table.dates(*_WEEK), line=table.lines, days=pl.lit(7))
+    keys = table.places(*_PLACE, kind="state").with_columns(date=table.dates(*_WEEK), line=table.lines, days=pl.lit(7))
     series = [part for pathogen in _VIRUSES for part in _series(table, pathogen)]
     rows = without_voluntary_weeks(pl.concat(_from_first_report(keys.hstack(part)) for part in series))
     return replace(rows, stamp=_archived_on(table.name))
