@@ -16,7 +16,7 @@ from epivane.infections.estimate import estimate_infections
 from epivane.sources.reading import read
 
 LATER = date(2025, 1, 1)
-"""The default forecast was designed on the releases before this day."""
+"""Releases from this day on are also scored by themselves."""
 
 WEEKS_AHEAD = (1, 2, 3, 4)
 _SETTLED = timedelta(weeks=4)

@@ -60,11 +60,19 @@ def test_rows_under_a_wrong_header_are_read_by_content(saved, order):
     [
         ("Ohio,2025-08-09,All Results,-2,2,2,Low,", "line 2.*is negative"),
         ("2025-08-09,All Results,Ohio,Low,,,,", "header does not match the rows"),
+        ("3.1,2.2,,Low,2.5,Ohio,All Results,2025-08-09", "too few to tell the three levels apart"),
     ],
 )
 def test_a_damaged_state_file_is_refused(saved, row, message):
     with pytest.raises(InputError, match=message):
         saved(HEADER, row)
+
+
+@pytest.mark.parametrize("week", ["8/23/2025", "23.08.2025", "23 Aug 2025", "45892"])
+def test_a_wrong_header_is_read_after_a_spreadsheet_respells_its_dates(saved, week):
+    found = saved(HEADER, f"{week},All Results,Ohio,2.5,Low,,2.2,3.1", name="sc2_2025-08-30.csv")
+    assert values(found) == {"39": 2.5, "US": 2.2, "Midwest": 3.1}
+    assert found.distinct("date") == [date(2025, 8, 23)]
 
 
 def feed(saved, records):

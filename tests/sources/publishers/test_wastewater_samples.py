@@ -109,3 +109,14 @@ def test_a_week_in_which_few_plants_report_has_limited_coverage(saved):
     lines = [f"{day},{site},{100 + day.day}" for day in days for site in "ABC"]
     table = estimate_infections(saved("date,site,N1", *lines[:-2]), locations="All sites").table
     assert table.filter(kind="estimate")["flag"].to_list() == [None] * 19 + ["limited coverage"]
+
+
+def test_plants_under_an_unknown_heading_are_not_merged(saved):
+    with pytest.raises(InputError, match="--column site=NAME"):
+        saved("date,works,N1", "2025-01-06,A,100", "2025-01-06,B,900")
+
+
+def test_a_second_column_for_one_virus_is_named(saved):
+    with pytest.warns(EpivaneWarning, match='read "covid copies/L" and not "covid copies/person"'):
+        found = saved("date,site,covid copies/L,covid copies/person", "2025-01-06,A,100,9")
+    assert found.frame["value"].to_list() == [100]

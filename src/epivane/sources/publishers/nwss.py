@@ -6,9 +6,11 @@ from typing import cast
 import polars as pl
 
 from epivane.data.columns import LIMITED_COVERAGE
+from epivane.data.errors import listed, warn
 from epivane.data.pathogens import pathogen_name
 from epivane.data.places import NATION, REGIONS, STATES, us_location
 from epivane.sources.layout import Layout, Rows
+from epivane.sources.tables.dates import is_date
 from epivane.sources.tables.table import Table
 
 SOURCE = "nwss"
@@ -16,12 +18,23 @@ WEEK = ("Week_End", "Week_Ending_Date")
 
 _STATE, _LEVEL = "State/Territory", "State/Territory_WVAL"
 _PERIOD = ("Data_Collection_Period", "Time_Period")
+_WRONG_HEADER = "the header does not match the rows, and these"
+_NUMBERS = "numbers"
+_CONTENTS = {
+    "Date_Updated": r"\d:\d\d",
+    WEEK[0]: r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|4\d{4})$",  # or a spreadsheet's serial number
+    _PERIOD[0]: r"(?i)^(all results|\d+ (years?|months|days))$",
+    "Coverage": r"(?i)coverage$",
+    _NUMBERS: r"^-?[\d.,]+([eE][-+]?\d+)?$",
+}
 _REGION_OF = {fips: state.region for fips, state in STATES.items()}
 
 
 def _read_states(table: Table) -> Rows:
     table = _named_by_content(table) if _header_is_wrong(table) else table
     weeks, states = weekly_rows(table), table.places(_STATE, kind="state")
+    if unknown := states.filter(location_type="other")["location"].unique().sort().to_list():
+        warn(f"{table.name}: no state is named {listed(unknown)}. Such places are shown only by --location.")
     parts = [weeks.hstack(states).with_columns(value=levels(table, _LEVEL), flag=_coverage(table))]
     # Each state's row repeats the levels of its region, which is not named, and of the nation.
     wholes: dict[str, tuple[str, pl.Series | pl.Expr]] = {
@@ -101,41 +114,37 @@ def _holds_states(cells: pl.Series) -> bool:
 
 
 def _named_by_content(table: Table) -> Table:
-    patterns = {
-        WEEK[0]: r"^\d{1,4}[-/]\d\d?[-/]\d{1,4}$",
-        _PERIOD[0]: r"(?i)^(all results|\d+ (years?|months|days))$",
-        "Coverage": r"(?i)coverage$",
-        "Date_Updated": r"\d:\d\d",
-    }
-    names: dict[str, str] = {}
-    numeric = []
+    columns: dict[str, list[str]] = {}
     for column in table.frame:
-        cells = column.drop_nulls()
-        found = [name for name, pattern in patterns.items() if _mostly(cells, pattern)]
-        if found or _holds_states(cells):
-            names.setdefault(found[0] if found else _STATE, column.name)
-        elif _mostly(cells, r"^-?[\d.,]+([eE][-+]?\d+)?$"):
-            numeric.append(column.name)
+        columns.setdefault(_content_of(column.drop_nulls()), []).append(column.name)
+    numeric = columns.pop(_NUMBERS, [])
+    names = {name: found[0] for name, found in columns.items() if name}
     if not {WEEK[0], _STATE} <= names.keys() or len(numeric) < 3:
-        raise table.error(
-            "the header does not match the rows, and these lack a week, a state or three levels. Get the file again."
-        )
-    names |= _levels_by_spread(table.frame, numeric, names[WEEK[0]])
+        raise table.error(f"{_WRONG_HEADER} lack a week, a state or three levels. Get the file again.")
+    names |= _levels_by_spread(table, numeric, names)
     by_column = {column: name for name, column in names.items()}
     return table.with_header([by_column.get(column, f"unused {place}") for place, column in enumerate(table.columns)])
 
 
-def _mostly(cells: pl.Series, pattern: str) -> bool:
-    return bool(2 * cells.str.contains(pattern).sum() > len(cells))
+def _content_of(cells: pl.Series) -> str:
+    """The name that a column's cells call for, or "" if they are of no use."""
+    for name, pattern in _CONTENTS.items():
+        if 2 * cells.str.contains(pattern).sum() > len(cells):
+            return name
+    return WEEK[0] if len(cells) and is_date(cells[0]) else _STATE if _holds_states(cells) else ""
 
 
-def _levels_by_spread(frame: pl.DataFrame, numeric: list[str], week: str) -> dict[str, str]:
-    """A week has one national level, four regional ones and one for each state. Ties keep CDC's order."""
+def _levels_by_spread(table: Table, numeric: list[str], names: dict[str, str]) -> dict[str, str]:
+    """A week has one national level, four regional ones and one for each state. Ties need CDC's order of columns."""
     # RSV's files also hold a whole-number rank.
-    levels = sorted(numeric, key=lambda column: not frame[column].str.contains("[.,]").any())[:3]
-    spread = frame.group_by(week).agg(pl.col(levels).drop_nulls().n_unique()).select(levels).max().row(0, named=True)
+    levels = sorted(numeric, key=lambda column: not table.frame[column].str.contains("[.,]").any())[:3]
+    by_week = table.frame.group_by(names[WEEK[0]]).agg(pl.col(levels).drop_nulls().n_unique())
+    spread = by_week.select(levels).max().row(0, named=True)
     state = max(levels, key=lambda column: spread[column])
     national, regional = sorted((column for column in levels if column != state), key=lambda column: spread[column])
+    order = [table.columns.index(column) for column in (names[WEEK[0]], names[_STATE], state, national, regional)]
+    if len(set(spread.values())) < 3 and order != sorted(order):
+        raise table.error(f"{_WRONG_HEADER} are too few to tell the three levels apart. Use the whole file.")
     return {_LEVEL: state, "National_WVAL": national, "Regional_WVAL": regional}
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from epivane.data.errors import warn
 from epivane.data.pathogens import known_pathogen
 from epivane.sources.tables.table import Table, name_key
 
@@ -10,6 +11,7 @@ DATE = ("sample_collect_date", "sample_date", "collection_date", "date_collected
 SITE = (
     *("site", "site_name", "sample_site", "plant", "plant_name", "treatment_plant", "wwtp", "wwtp_name", "sewershed"),
     *("facility", "facility_name", "site_id", "plant_id", "wwtp_id", "sewershed_id", "key_plot_id"),
+    *("sampling_site", "sample_site_name", "sewershed_name", "wwtf", "catchment", "station", "utility"),
 )
 LIMIT = ("lod_sewage", "lod", "limit_of_detection", "detection_limit")
 BELOW_LIMIT = ("pcr_target_below_lod", "below_lod", "below_limit", "below_detection", "non_detect", "censored")
@@ -39,7 +41,20 @@ class Assay:
 
 
 def assays(table: Table) -> list[Assay]:
-    """A column for each gene or virus if there are such; else the one column of concentrations."""
+    """The first column for each virus and gene, with a warning about any others."""
+    chosen: dict[tuple[str | None, str | None], Assay] = {}
+    for assay in candidate_assays(table):
+        first = chosen.setdefault((assay.pathogen, assay.gene), assay)
+        if first is not assay:
+            warn(
+                f'{table.name}: read "{first.column}" and not "{assay.column}". '
+                "To choose, pass --column concentration=NAME."
+            )
+    return list(chosen.values())
+
+
+def candidate_assays(table: Table) -> list[Assay]:
+    """The columns named for a gene or a virus if there are such; else those named for a concentration."""
     candidates = [column for column in table.columns if not _OTHER_WORDS.intersection(_words(column))]
     genes = [column for column in candidates if _gene(column)]
     measured = [column for column in candidates if _MEASURE_WORDS.intersection(_words(column))]
@@ -49,8 +64,7 @@ def assays(table: Table) -> list[Assay]:
     else:
         viruses = [column for column in measured + bare if _virus(column) and not (genes and _virus(column) == "covid")]
         chosen = genes + viruses or measured or [name for name in [_result_column(table)] if name]
-    by_target = {(_virus(column), _gene(column)): column for column in reversed(chosen)}
-    return [_assay(table, column) for column in chosen if column in by_target.values()]
+    return [_assay(table, column) for column in chosen]
 
 
 def _result_column(table: Table) -> str | None:

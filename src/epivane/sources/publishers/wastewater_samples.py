@@ -32,7 +32,7 @@ def _is_cdc(table: Table) -> bool:
 
 def _is_own(table: Table) -> bool:
     """A table by site, or one that holds nothing but concentrations; the others are plain tables of signals."""
-    if not table.find(*columns.DATE) or not columns.assays(table):
+    if not table.find(*columns.DATE) or not columns.candidate_assays(table):
         return False
     return bool(table.find(*columns.SITE)) or not table.find(*_OTHER_SIGNALS, *_AREA, "days", "as_of")
 
@@ -59,6 +59,12 @@ def _places(table: Table) -> pl.DataFrame:
         return table.places(*columns.SITE, kind="site")
     if table.find(*_PLACE):
         return table.places(*_PLACE).with_columns(pl.col("location_type").replace("other", "site"))
+    if not table.options.place:
+        remedy = "Pass --column site=NAME, or --place NAME if all are from one site."
+        # Several plants' samples would otherwise pass for replicates.
+        if not table.find(*_TARGET, *_GENE) and table.dates(*columns.DATE).is_duplicated().any():
+            raise table.error(f"no column names the site, and some dates repeat. {remedy}")
+        warn(f"{table.name}: no column names the site, so the samples were taken as one plant's. {remedy}")
     only_site = pl.repeat(table.options.place or _ONLY_SITE, len(table))
     return pl.select(location_type=pl.repeat("site", len(table)), location=only_site)
 
