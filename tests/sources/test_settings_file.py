@@ -39,6 +39,10 @@ def test_settings_as_editors_save_them(load, encoding, line_end):
     assert plan == Plan(name="Doña Ana", start=date(2025, 4, 27), arms={"a": Arm(uptake=0.45)})
 
 
+def test_settings_copied_from_a_web_page(load):
+    assert load("```toml\n" + TEXT.replace(" ", "\xa0") + "```\n") == load(TEXT)
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
@@ -47,7 +51,7 @@ def test_settings_as_editors_save_them(load, encoding, line_end):
         ('"Doña Ana"', '"C:\\Users"', "line 1.*backslash"),
         ("2025-04-27", "4/27/2025", "line 2.*year-month-day"),
         ("start =", "start:", "line 2.*not a colon"),
-        ("start =", "start\xa0=", "line 2.*no-break"),
+        ("start =", "start\u200b=", "line 2.*invisible space"),
         ("0.45", "0,45", "line 5.*decimal point"),
         ("0.45", "45%", "line 5.*% sign"),
         ("0.45", "0.45\nuptake = 0.5", "line 6.*twice"),

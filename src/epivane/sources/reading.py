@@ -11,7 +11,7 @@ import polars as pl
 
 from epivane.data.errors import EpivaneWarning, InputError, UnknownLayout, UnknownPathogen, listed, warn
 from epivane.data.observations import Observations
-from epivane.data.reading import Reading
+from epivane.data.reading import STORE_MARKER, Reading
 from epivane.sources import registry
 from epivane.sources.exported import EXPORT
 from epivane.sources.layout import Layout
@@ -22,8 +22,6 @@ from epivane.sources.tables.options import ReadOptions
 from epivane.sources.tables.reader import checked, frame_table, parse_tables, several_sheets
 from epivane.sources.tables.table import Table
 from epivane.sources.tables.typed import from_pandas
-
-_STORE_MARKER = "epivane-store.json"
 
 
 def read(*inputs: Any, **options: Any) -> Observations:
@@ -80,7 +78,7 @@ def files_in(folder: Path) -> list[Path]:
     found = []
     for parent, folders, names in os.walk(folder, onerror=unreadable):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
-        folders[:] = [name for name in folders if not Path(parent, name, _STORE_MARKER).exists()]
+        folders[:] = [name for name in folders if not Path(parent, name, STORE_MARKER).exists()]
         found += [Path(parent, name) for name in names if not name.startswith((".", "~$"))]
     return sorted(path for path in found if path.is_file())
 

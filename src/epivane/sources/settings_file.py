@@ -23,7 +23,7 @@ _MOST_FAULTS = 5
 _UNQUOTED = r"=[^\"'#]*"
 _SLIPS = {
     r"[“”„‘’«»]": 'it has curly quotation marks, as a word processor writes them. Use straight ones (")',
-    r"[\xa0\u2009\u202f\u200b\u3000]": "it has a no-break or invisible space. Type the spaces again",
+    r"[\u2009\u202f\u200b\u3000]": "it has a narrow, wide or invisible space. Type the spaces again",
     rf"{_UNQUOTED}[–—−]": "it has a long dash. Use a hyphen (-)",
     r"[！-～]": "it has full-width characters. Type them again as ordinary ones",  # noqa: RUF001
     r'=\s*"[^"]*\\': "a backslash begins an escape in double quotes. Use / in paths, or single quotes",
@@ -54,7 +54,7 @@ def parse_toml(name: str, data: bytes) -> dict[str, Any]:
     if data.startswith((b"{\\rtf", b"PK\x03\x04")):
         raise InputError(f"{name}: the file was saved by a word processor or a spreadsheet. Save it as plain text.")
     decoded = decode(name, data, remedy="")
-    text = unicodedata.normalize("NFC", decoded.text)
+    text = unicodedata.normalize("NFC", decoded.text).replace("\xa0", " ")
     try:
         settings = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -14,7 +14,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5", "mac_roman"]
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY = re.compile("[\udc80-\udcff]+")
 _AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
@@ -81,7 +80,7 @@ def _utf8_or_western(name: str, data: bytes, remedy: str) -> Text:
     for stray in _STRAY.finditer(escaped):
         start, end = stray.span()
         if not _reads_as_western(text[start - 1 : start], text[start:end], text[end : end + 1]):
-            raise _unknown_code_page(name, data, escaped.count("\n", 0, start) + 1, remedy)
+            raise _unknown_code_page(name, escaped.count("\n", 0, start) + 1, remedy)
         example = example or _cell_around(text, start)
     advice = f"save it as UTF-8{remedy and ', or '}{remedy}"
     return Text(text, (f"{name} is not UTF-8, and was read as Windows-1252. If {quoted(example)} is wrong, {advice}.",))
@@ -105,13 +104,9 @@ def _reads_as_western(before: str, run: str, after: str) -> bool:
     return bool(re.fullmatch(_ACCENTS, letters)) and (any(in_word) or len(run) == 1)
 
 
-def _unknown_code_page(name: str, data: bytes, line: int, remedy: str) -> InputError:
-    from charset_normalizer import from_bytes
-
-    foreign = b" ".join(re.findall(rb"[^,;\t\n]{0,40}[\x80-\xff][^,;\t\n]{0,80}", data[:200_000])[:500])
-    guess = from_bytes(foreign, cp_isolation=_CODE_PAGES).best() if foreign else None
-    hint = f" It may be {guess.encoding}." if guess else ""
+def _unknown_code_page(name: str, line: int, remedy: str) -> InputError:
+    # A table has too few words to guess its code page from, and a wrong guess would be read without complaint.
+    choices = f", or {remedy} with its code page, such as cp1250, cp1251, cp932 or gbk" if remedy else ""
     return InputError(
-        f"{name}, line {line}: the text is in neither UTF-8 nor a Western encoding.{hint} "
-        f"Save the file as UTF-8{remedy and ', or '}{remedy}."
+        f"{name}, line {line}: the text is in neither UTF-8 nor a Western encoding. Save the file as UTF-8{choices}."
     )

@@ -16,7 +16,7 @@ from typing import IO
 
 import polars as pl
 
-from epivane.data.errors import InputError
+from epivane.data.errors import EpivaneError, InputError
 from epivane.sources.tables.containers import PARQUET, damaged
 from epivane.sources.tables.typed import read_parquet
 from epivane.sources.tables.workbooks import read_workbook
@@ -27,7 +27,13 @@ _TURN = threading.Lock()
 def decode_apart(name: str, content: bytes, sheet: str | None) -> dict[str, pl.DataFrame]:
     """The text cells of each sheet of a workbook, or of a Parquet file under the title ""."""
     with _TURN:
-        decoder = _decoder(os.getpid())
+        try:
+            decoder = _decoder(os.getpid())
+        except (EOFError, OSError):
+            raise EpivaneError(
+                f"{name}: a second Python process ({sys.executable}) is needed to decode the file, and did not start. "
+                "Save the table as CSV, or load it yourself and pass the frame to epivane.read."
+            ) from None
         assert decoder.stdin and decoder.stdout
         try:
             _send(decoder.stdin, json.dumps([name, sheet]).encode(), content)
@@ -58,6 +64,8 @@ def _decoder(parent: int) -> subprocess.Popen[bytes]:
         start_new_session=True,
     )
     atexit.register(_stop, decoder)
+    assert decoder.stdout
+    _receive(decoder.stdout)
     return decoder
 
 
@@ -79,8 +87,11 @@ def _send(pipe: IO[bytes], *messages: bytes) -> None:
 
 def _receive(pipe: IO[bytes]) -> bytes:
     header = pipe.read(8)
+    # Anything but a length, such as a line that a start-up script printed, has a first byte that is not 0.
+    if len(header) < 8 or header[0]:
+        raise EOFError
     message = pipe.read(size := int.from_bytes(header))
-    if len(header) < 8 or len(message) < size:
+    if len(message) < size:
         raise EOFError
     return message
 
@@ -99,6 +110,7 @@ def _reply(name: str, sheet: str | None, content: bytes) -> list[bytes]:
 
 
 if __name__ == "__main__":
+    _send(sys.stdout.buffer, b"ready")
     with suppress(EOFError):
         while True:
             name, sheet = json.loads(_receive(sys.stdin.buffer))

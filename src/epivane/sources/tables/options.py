@@ -52,9 +52,10 @@ class ReadOptions:
         for option in options:
             require_choice("option", option, (each.name for each in fields(cls)))
         given = {option: value for option, value in options.items() if value is not None}
-        dates = {name: to_date(given[name]) for name in ("released",) if name in given}
-        texts = {name: str(given[name]) for name in ("sheet", "place") if name in given}
-        return cls(**given | dates | texts)
+        if "released" in given:
+            given["released"] = to_date(given["released"])
+        given.update({name: str(given[name]) for name in ("sheet", "place") if name in given})
+        return cls(**given)
 
     @property
     def decimal_mark(self) -> str | None:
