@@ -52,9 +52,12 @@ def _seasonal_growth(group: Sequence[Smoothed]) -> Array:
 
 
 def _ordinary_growth(series: Smoothed) -> Array:
-    """Common growth, but for weeks in which most places doubled or halved: a new virus or a new feed, not a season."""
+    """Common growth, but for weeks in which most places changed threefold: a new virus or a new feed, not a season.
+
+    Influenza can double in a week.
+    """
     typical = median_over_rows(series.logs - lagged(series.logs, 1))
-    return np.where(np.abs(typical) < np.log(2), series.growth, np.nan)
+    return np.where(np.abs(typical) < np.log(3), series.growth, np.nan)
 
 
 def no_seasons(series: Smoothed) -> Seasons:
