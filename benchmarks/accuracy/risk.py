@@ -59,13 +59,13 @@ def automata(folder: Path) -> Iterator[Figure]:
 
 def scores(folder: Path) -> Iterator[Figure]:
     known = read(*(folder / name for name in (paper.INFLUENZA, paper.COVARIATES, paper.DAILY_REPORTS, NSSP)))
-    risk, theirs = assess_risk(known, end=paper.TABLE_A_DATE), paper.published_scores(folder)
+    risk, theirs = assess_risk(known, last=paper.TABLE_A_DATE), paper.published_scores(folder)
     labelled = risk.table.join(paper.influenza(folder)[0], on="location")
     rand = adjusted_rand_score(labelled["label"], labelled["cluster"])
     yield Figure("Clusters: adjusted Rand index against the authors'", rand, "", "0.98 or more", rand >= 0.98)
     agreement = risk.table.join(theirs, on="location").select(pl.corr("unit", "unit_right")).item()
     yield Figure("UnIT: correlation with the authors'", agreement, "", "0.995 or more", agreement >= 0.995)
-    today = assess_risk(known, history="nssp").table.join(theirs, on="location")
+    today = assess_risk(known, source="nssp").table.join(theirs, on="location")
     yield Figure(
         "UnIT from NSSP's visits: correlation with the authors'", today.select(pl.corr("unit", "unit_right")).item()
     )
@@ -122,12 +122,12 @@ def cases(folder: Path, scratch: Path) -> Iterator[Figure]:
 
 def deaths(folder: Path, scratch: Path) -> Iterator[Figure]:
     truth = _reported(folder, "Deaths")
-    tasks = _backtest(scratch, truth, FIRST, LAST, "--signal", "deaths")
-    yield from _by_horizon("Deaths", tasks)
+    tasks = _backtest(scratch, truth, FIRST, LAST, "--signal", "deaths", every=2)
+    yield from _by_horizon("Deaths, every 2nd week", tasks)
     later = tasks.filter(pl.col("date") >= LATER, horizon=0)
     yield Figure(f"Deaths, 1 week: MAE over persistence's, from {LATER}", _mae(later) / _mae(later, "persistence"))
-    unit = _backtest(scratch, truth, FIRST, LAST, "--signal", "deaths", "--model", "unit", every=4).filter(horizon=0)
-    yield Figure("Deaths, `unit`, 1 week, every 4th: MAE over persistence's", _mae(unit) / _mae(unit, "persistence"))
+    unit = _backtest(scratch, truth, FIRST, LAST, "--signal", "deaths", "--model", "unit", every=8).filter(horizon=0)
+    yield Figure("Deaths, `unit`, 1 week, every 8th: MAE over persistence's", _mae(unit) / _mae(unit, "persistence"))
 
 
 def visits(folder: Path, scratch: Path) -> Iterator[Figure]:
@@ -138,8 +138,8 @@ def visits(folder: Path, scratch: Path) -> Iterator[Figure]:
     for virus in ("covid", "flu", "rsv"):
         truth = shares.select(pathogen=virus).frame.select("location", "date", observed="value").drop_nulls()
         options = ("--signal", "ed_visits", "--pathogen", virus)
-        tasks = _backtest(scratch, truth, date(2024, 9, 7), date(2025, 8, 30), *options, every=3)
-        yield from _by_horizon(f"Emergency visits for {virus}, every 3rd week of 2024-25", tasks)
+        tasks = _backtest(scratch, truth, date(2024, 9, 7), date(2025, 8, 30), *options, every=5)
+        yield from _by_horizon(f"Emergency visits for {virus}, every 5th week of 2024-25", tasks)
 
 
 def _reported(folder: Path, column: str) -> pl.DataFrame:

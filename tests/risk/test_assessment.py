@@ -57,10 +57,10 @@ def test_data_published_later_change_nothing():
 
 
 def test_the_period_bounds_the_outcome():
-    risk = assess_risk(COUNTRY, signal="cases", start="2024-06-09", end="2024-06-22")
+    risk = assess_risk(COUNTRY, signal="cases", first="2024-06-09", last="2024-06-22")
     assert (risk.outcome.first, risk.outcome.last) == (date(2024, 6, 15), date(2024, 6, 22))
     with pytest.raises(InputError, match="backwards"):
-        assess_risk(COUNTRY, start="2024-06-09", end="2024-01-01")
+        assess_risk(COUNTRY, first="2024-06-09", last="2024-01-01")
 
 
 def test_choosing_places_keeps_their_national_scores_and_ranks():
@@ -136,7 +136,7 @@ def test_sources_are_never_mixed_and_one_can_be_chosen():
     )
     both = Observations.concat([COUNTRY, visits])
     assert_frame_equal(assess_risk(both).table, assess_risk(COUNTRY).table)
-    assert len(assess_risk(both, history="nssp").table) == 9
+    assert len(assess_risk(both, source="nssp").table) == 9
 
 
 def test_without_influenza_the_error_says_how_to_get_it():

@@ -21,11 +21,11 @@ def command(
     signal: Annotated[
         str | None, choice_option("--signal", _SIGNALS, "The outcome. By default, the first held.")
     ] = None,
-    start: Annotated[date | None, date_option("--from", "Count the outcome from this day.")] = None,
-    end: Annotated[date | None, date_option("--to", "Count the outcome up to this day.")] = None,
-    history: Annotated[
+    first: Annotated[date | None, date_option("--from", "Count the outcome from this day.")] = None,
+    last: Annotated[date | None, date_option("--to", "Count the outcome up to this day.")] = None,
+    use: Annotated[
         str | None,
-        typer.Option("--history", metavar="SOURCE", help="The source of the influenza history, such as nssp."),
+        typer.Option("--use", metavar="SOURCE", help="The source of the influenza history, such as nssp."),
     ] = None,
     output: OutputFile = None,
 ) -> None:
@@ -45,9 +45,9 @@ def command(
         preset=preset,
         seed=data.seed,
         signal=signal,
-        start=start,
-        end=end,
-        history=history,
+        first=first,
+        last=last,
+        source=use,
     )
     if risk.no_regression and table != "counties":
         raise MissingData(risk.no_regression)

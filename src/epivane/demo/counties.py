@@ -41,7 +41,7 @@ def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
             people * rate * np.exp(rng.normal(0, COUNTY_SPREAD, people.shape) + drift - drift.mean(axis=1)[:, None])
         )
 
-    def rows(values: Values, weeks: slice, signal: str, pathogen: str) -> pl.DataFrame:
+    def rows(values: NDArray[np.int64] | Values, weeks: slice, signal: str, pathogen: str) -> pl.DataFrame:
         frame = Panel(counties["location"].to_list(), epidemic.saturdays[weeks], values.astype(float)).to_frame()
         # Each week is published on the Wednesday after it, and never revised.
         as_of = pl.col("date").dt.offset_by("4d").clip(lower_bound=release_days(RELEASES)[0])

@@ -26,25 +26,25 @@ def assess_risk(
     preset: str = "default",
     seed: int = 0,
     signal: str | None = None,
-    start: Day | None = None,
-    end: Day | None = None,
-    history: str | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
+    source: str | None = None,
 ) -> Risk:
     """The UnIT score of Huang and Chattopadhyay (2021), and the regression of a county outcome on it.
 
-    The score always comes from influenza: from the source `history`, or else from the fullest one. The outcome is
-    `pathogen`'s `signal` (by default deaths, or the next that there is) from `start` to `end`. `locations`, which
+    The score always comes from influenza: from `source`, or else from the fullest one. The outcome is
+    `pathogen`'s `signal` (by default deaths, or the next that there is) from `first` to `last`. `locations`, which
     may be states or counties, choose the table's rows; scores and regressions always use every county.
     """
     paper = require_choice("preset", preset, ("default", "paper")) == "paper"
     known, pathogen = observations.known_by(as_of), pathogen_name(pathogen)
-    first, last = (None if day is None else to_date(day) for day in (start, end))
-    if first and last and first > last:
-        raise InputError(f"The period runs backwards, from {first} to {last}. Swap the dates.")
-    scored = score_places(known, history, seed)
+    start, end = (None if day is None else to_date(day) for day in (first, last))
+    if start and end and start > end:
+        raise InputError(f"The period runs backwards, from {start} to {end}. Swap the dates.")
+    scored = score_places(known, source, seed)
     counties, unscored = county_table(known, scored, paper=paper)
     try:
-        series = outcome_series(known, scored.history, pathogen, signal, first, last)
+        series = outcome_series(known, scored.history, pathogen, signal, start, end)
         explanation = explain(known, counties, series, paper=paper)
     except MissingData as reason:
         explanation = Explanation.absent(str(reason))

@@ -128,7 +128,7 @@ class Automaton:
             len(symbols),
         )
         lengths = (symbols != MISSING).sum(axis=1, dtype=np.int32)
-        return np.divide(bits, lengths, out=np.full_like(bits, np.nan), where=lengths > 0)
+        return np.where(lengths > 0, bits / lengths.clip(1), np.nan)
 
 
 def _numbers(table: ArrayLike, what: str) -> NDArray[np.float64]:

@@ -20,7 +20,7 @@ def on_all_cores(work: Callable[[slice], None], rows: int) -> None:
 
     Plain threads compile in a fraction of the time of `prange`, and are safe when the caller is itself threaded.
     """
-    threads = numba.config.NUMBA_NUM_THREADS
+    threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     share = LANES * (rows // (LANES * threads) + 1)
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, [slice(first, first + share) for first in range(0, rows, share)]))

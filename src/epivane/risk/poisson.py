@@ -32,7 +32,7 @@ class PoissonFit:
 
     def poisson_covariance(self) -> Array:
         """The inverse information, which is right only if the dispersion is 1."""
-        return np.linalg.pinv(_information(self.design, self.fitted), hermitian=True)
+        return np.asarray(np.linalg.pinv(_information(self.design, self.fitted), hermitian=True))
 
     def changes_without(self, groups: NDArray[np.int64]) -> Array:
         """The change in the coefficients when each group (row) is left out, by one Newton step."""

@@ -145,3 +145,9 @@ def test_neighbours_come_from_the_table_and_else_from_the_map():
     borders = Pools.of(codes, range(4), table).borders.tocoo()
     pairs = {(codes[one], codes[other]) for one, other in zip(borders.row, borders.col, strict=True)}
     assert pairs == {(allegheny, westmoreland), (westmoreland, allegheny), (philadelphia, honolulu)}
+
+
+def test_places_that_are_not_on_the_map_and_a_table_of_zeros_are_forecast():
+    names = [f"District {number}" for number in range(5)]
+    assert np.isfinite(county.predict(observed(COUNTS[:5], names), task(names)).quantiles).all()
+    assert not county.predict(observed(np.zeros((5, 30)), names), task(names)).quantiles[..., MEDIAN].any()

@@ -18,7 +18,8 @@ from epivane.forecast.models.county_regression import Problem, forecast_quantile
 from epivane.forecast.task import Array, Prediction, Task
 from epivane.risk.references import ACCUMULATED, ADJACENCY, never_reporting, reporting_areas
 
-_MOST_WEEKS = 170
+_MOST_WEEKS, _MOST_CELLS = 170, 1_500_000
+"""Far more places than the nation has counties get fewer weeks, which bounds the memory."""
 _NOMINAL_VISITS = 3000
 """A share of visits is modelled as a count among this many."""
 _LEADING_SIGNAL = {"deaths": "cases"}
@@ -35,7 +36,7 @@ def predict(observations: Observations, task: Task) -> Prediction:
     _, distinct, row_of = np.unique(areas, return_index=True, return_inverse=True)
     reported = history.values[distinct] * (_NOMINAL_VISITS if shares else 1)
     people = observations.populations()
-    population = np.bincount(row_of, [people.get(place, 0) for place in history.locations])
+    population = np.bincount(row_of, [people.get(place, 0) for place in history.locations]).astype(np.float64)
     pools = Pools.of(history.locations, row_of.tolist(), observations.references.get(ADJACENCY))
     silent = never_reporting(np.nansum(reported.clip(0), axis=1), np.ones(len(distinct)) if shares else population)
     features = describe(reported, population, pools, _leading(observations, task, history), shares=shares)
@@ -56,7 +57,8 @@ def _recent(observations: Observations, task: Task) -> Panel:
         panel = weekly_history(observations, task)
     if not panel.dates:
         raise InputError(f"There is no whole week of {task.signal} up to {task.last_week}. Choose a later date.")
-    return Panel(panel.locations, panel.dates[-_MOST_WEEKS:], panel.values[:, -_MOST_WEEKS:])
+    weeks = min(_MOST_WEEKS, max(_MOST_CELLS // len(panel.locations), 30))
+    return Panel(panel.locations, panel.dates[-weeks:], panel.values[:, -weeks:])
 
 
 def _leading(observations: Observations, task: Task, history: Panel) -> Array | None:

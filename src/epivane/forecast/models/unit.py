@@ -38,7 +38,7 @@ def predict(observations: Observations, task: Task) -> Prediction:
     terms = usable_terms(counties, paper=True)
     counties = counties.drop_nulls(terms)
     counts, stale = _newest_weeks(observations, task, counties["location"].to_list())
-    complete = np.isfinite(counts).all(axis=(0, 2))
+    complete = np.asarray(np.isfinite(counts).all(axis=(0, 2)))
     if complete.sum() < _FEWEST_COUNTIES:
         raise InputError(
             f"The unit model needs {_FEWEST_COUNTIES} counties with a population, a score and {_WEEKS} weeks of "

@@ -6,7 +6,6 @@ They derive from commercial insurance claims, so Epivane reads them and never sh
 from datetime import date
 from itertools import pairwise
 
-import numpy as np
 import polars as pl
 
 from epivane.data.errors import listed, warn
@@ -48,19 +47,19 @@ def _read(table: Table) -> Rows:
     weeks = table.date_columns()
     if unused := [column for column in table.columns if column not in weeks and column != table.find("fips")]:
         warn(f"{table.name}: {listed(unused)} is not a week, and was not read.")
-    codes = table.places("fips", kind="county")["location"]
-    long = table.unpivot(weeks)
-    week, row = np.divmod(np.arange(len(long)), len(table))
-    counts = long.numbers("value", whole=True)
-    long.refuse((counts < 0).fill_null(False), "value", "is a negative count. Correct the cell, or leave it empty.")
-    rows = pl.select(
-        location=codes.gather(row),
-        date=pl.Series(list(weeks.values())).gather(week),
-        value=counts,
-        flag=long.flags("value", whole=True),
-        line=long.lines,
-    )
-    return Rows(rows.with_columns(signal=pl.lit("cases"), location_type=pl.lit("county"), days=7))
+    places = table.places("fips")
+    # Week by week, since the text of every cell in one long column would take twice the memory.
+    cells = pl.concat((_week(table, column, day) for column, day in weeks.items()), rechunk=True)
+    rows = pl.concat([places.select("location", line=table.lines)] * len(weeks), rechunk=True).hstack(cells)
+    kinds = places["location_type"]
+    kind = pl.lit(kinds[0]) if kinds.n_unique() == 1 else pl.concat([kinds] * len(weeks))
+    return Rows(rows.with_columns(signal=pl.lit("cases"), location_type=kind, days=7))
+
+
+def _week(table: Table, column: str, day: date) -> pl.DataFrame:
+    counts = table.numbers(column, whole=True)
+    table.refuse((counts < 0).fill_null(False), column, "is a negative count. Correct the cell, or leave it empty.")
+    return pl.select(date=day, value=counts, flag=table.flags(column, whole=True))
 
 
 LAYOUTS = (

@@ -213,7 +213,7 @@ def _warn_of_changes(what: str, rows: pl.DataFrame, apportioned_until: date | No
     counties = rows.filter(pl.col("location").str.contains(r"^\d{5}$"))
     totals = counties.group_by("location").agg(ever=(pl.col("value") != 0).any())
     if silent := sorted(totals.filter(~pl.col("ever"))["location"]):
-        warn(f"{what}: {len(silent):,} counties never report any ({listed(silent)}). Their zeros are kept.")
+        warn(f"{what}: {len(silent):,} counties have only zeros ({listed(silent)}); some of them never report.")
 
 
 LAYOUTS = (
