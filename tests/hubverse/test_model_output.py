@@ -57,10 +57,10 @@ def test_two_files_that_contradict_each_other_are_not_both_counted(tmp_path):
 
 @pytest.fixture
 def truth(tmp_path):
-    """A user's own table, which names no virus."""
+    """A user's own table, which names neither its virus nor its signal."""
     weeks = [f"2025-12-{day:02d}" for day in (6, 13, 20, 27)]
     rows = [f"{week},{place},50" for week in weeks for place in ("California", "Pennsylvania")]
-    (tmp_path / "observed.csv").write_text("\n".join(["date,state,admissions", *rows]), encoding="utf-8")
+    (tmp_path / "observed.csv").write_text("\n".join(["date,state,value", *rows]), encoding="utf-8")
     return tmp_path / "observed.csv"
 
 
@@ -73,7 +73,7 @@ def test_the_command_scores_a_folder_against_a_users_table(tmp_path, truth, run)
 
 
 def test_the_command_scores_against_the_store_and_splits(tmp_path, truth, run):
-    assert run("import", truth, "--pathogen", "covid").status == 0
+    assert run("import", truth, "--pathogen", "covid", "--column", "admissions=value").status == 0
     table = run("score", save(submission(), tmp_path, "a-one"), "--by", "horizon", "--location", "PA").table
     assert table.select("horizon", "tasks").rows() == [(0, 1), (1, 1), (2, 1), (3, 1)]
 

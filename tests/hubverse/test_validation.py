@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from epivane.data.errors import InputError
+from epivane.hubverse import task_checks
 from epivane.hubverse.submission import write_submission
 from epivane.hubverse.validation import validate
 from tests.hubverse.small_hub import TEAM_FIELDS, make_hub, submission
@@ -87,6 +88,14 @@ def test_a_good_file_passes_in_any_order_of_rows_and_columns(hub, suffix):
 def test_each_broken_table_is_rejected_with_its_lines(hub, fault):
     spoil, expected = BROKEN[fault]
     assert expected in messages(spoil(submission(samples=4)), hub)
+
+
+@pytest.mark.parametrize("fault", ["blank place", "repeated sample", "samples not joint"])
+def test_a_file_checked_in_several_passes_gives_the_same_messages(hub, monkeypatch, fault):
+    table = BROKEN[fault][0](submission(samples=4))
+    at_once = messages(table, hub)
+    monkeypatch.setattr(task_checks, "_ROWS_IN_A_PASS", 50)
+    assert messages(table, hub) == at_once
 
 
 @pytest.mark.parametrize(

@@ -57,16 +57,17 @@ def command(
 
     with progress_bar("Reading forecasts") as progress:
         forecasts = read_forecasts(*paths, progress=progress).between(first, last)
-    targets = forecasts.targets
-    viruses = {target.pathogen for target in targets}
-    # A truth file that does not name its virus is about the one that was forecast.
-    virus = pathogen or (viruses.pop() if len(viruses) == 1 else None)
-    data = Data(truth, store, demo, as_of, virus, seed=seed, file_options=file_options)
-    signals = [target.signal for target in targets]
-    held = data.open_store()
+    signals = {target.signal for target in forecasts.targets}
+    viruses = {target.pathogen for target in forecasts.targets}
+    # A truth file that does not name its virus or its signal is about what was forecast.
+    data = Data(truth, store, demo, as_of, pathogen or _only(viruses), seed=seed, file_options=file_options)
+    if held := data.open_store():
+        observed = held.view(as_of, signal=signals)
+    else:
+        observed = data.load(signal=signals, every_release=True, typed_signal=signal or _only(signals))
     scores = score(
         forecasts,
-        held.view(as_of, signal=signals) if held else data.load(signal=signals, every_release=True),
+        observed,
         baseline=baseline,
         by=by or (),
         signal=signal,
@@ -76,3 +77,7 @@ def command(
         seed=seed,
     )
     show(scores, output, brief=scores.table if "target" in (by or ()) else scores.table.drop("target"))
+
+
+def _only(names: set[str]) -> str | None:
+    return min(names) if len(names) == 1 else None

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from epivane.cli.options import OutputFile
-from epivane.cli.output import say, write
+from epivane.cli.output import say, say_notes, write
 
 
 def command(
@@ -25,8 +25,7 @@ def command(
 
     results = [validate(file, hub, today=date.today()) for file in files]
     for file, result in zip(files, results, strict=True):
-        for note in result.notes:
-            say(f"Note: {note}")
+        say_notes(result.notes)
         for message in result.table["message"]:
             say(f"Error: {message}")
         if result.valid:

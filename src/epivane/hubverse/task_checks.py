@@ -13,13 +13,22 @@ from epivane.hubverse.problems import Problem, problem_in
 
 # It follows from the other columns, so it does not tell tasks apart.
 DERIVED = "target_end_date"
+_ROWS_IN_A_PASS = 5_000_000
 
 
 def summarise_tasks(rows: pl.LazyFrame, round_: Round) -> pl.DataFrame:
     """For each task and output type: its first `row`, its number of `rows`, and a summary of its samples' names."""
+    # Counting distinct samples takes memory for every row, so a large file is gone through a few places at a time.
+    passes = 1 + rows.select(pl.len()).collect().item() // _ROWS_IN_A_PASS
+    columns = round_.task_columns
+    turn = pl.col("location" if "location" in columns else columns[0]).hash() % passes
+    return pl.concat(_summary(rows.filter(turn == each), columns) for each in range(passes))
+
+
+def _summary(rows: pl.LazyFrame, columns: list[str]) -> pl.DataFrame:
     sample = pl.col("sample")
     return (
-        rows.group_by(*round_.task_columns, "output_type")
+        rows.group_by(*columns, "output_type")
         .agg(
             pl.col("row").min(),
             rows=pl.len(),

@@ -86,11 +86,10 @@ def _checked(forecasts: Any) -> pl.DataFrame:
         forecasts = pl.concat(parts) if parts else pl.DataFrame()
     if isinstance(forecasts, Result):
         forecasts = forecasts.table
-    if not isinstance(forecasts, QuantileForecasts):
-        forecasts = QuantileForecasts.from_frame(forecasts)
-    if forecasts.frame.is_empty():
+    checked = forecasts if isinstance(forecasts, QuantileForecasts) else QuantileForecasts.from_frame(forecasts)
+    if checked.frame.is_empty():
         raise InputError('There are no quantile forecasts to score. Give rows whose output_type is "quantile".')
-    return forecasts.frame
+    return checked.frame
 
 
 def _choose_baseline(baseline: str | None, models: list[str]) -> str | None:
