@@ -1,11 +1,12 @@
 """The scenario model under diffrax or SciPy, run as `python -m benchmarks.scenario_peers SOLVER PROBLEM.npz`.
 
-Prints the CPU seconds for one trajectory, and the error, at the loosest tolerance that is as accurate as the kernel.
+Prints the CPU seconds for one trajectory, and the error, at the loosest tolerance that meets each allowed error.
 """
 
 import json
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -72,12 +73,13 @@ def main(solver, path):
     problem = dict(np.load(path))
     exact, weights, allowed = (problem.pop(name) for name in ("exact", "weights", "allowed_error"))
     solve = diffrax_solver(problem) if solver == "diffrax" else scipy_solver(problem, len(exact))
-    for rtol in _TOLERANCES:
-        severe = solve(rtol)
-        if (error := largest_error(severe, exact, weights)) <= allowed:
-            break
-    seconds = cpu_seconds(lambda: solve(rtol), 3) / len(severe)
-    print(json.dumps({"seconds": seconds, "error": error, "rtol": rtol}))
+    tolerances, results = list(_TOLERANCES), []
+    for most in allowed:
+        while (error := largest_error(severe := solve(tolerances[0]), exact, weights)) > most and tolerances[1:]:
+            tolerances.pop(0)
+        seconds = cpu_seconds(partial(solve, tolerances[0]), 2) / len(severe)
+        results.append({"seconds": seconds, "error": error, "rtol": tolerances[0]})
+    print(json.dumps(results))
 
 
 if __name__ == "__main__":

@@ -22,9 +22,9 @@ from epivane.scenarios.history import gather_history
 from epivane.scenarios.outlook import CommonDraws
 from epivane.scenarios.projection import Projection, project
 from epivane.scenarios.proxy import admissions_from_visits
-from epivane.scenarios.spec import Spec
+from epivane.scenarios.spec import Disease, Spec
 from epivane.scenarios.timeline import YEAR, Timeline
-from epivane.scenarios.trajectories import Plan, Projector
+from epivane.scenarios.trajectories import Future, Plan
 from epivane.scenarios.trend import DAMPING, learn_trend
 from epivane.sources.reading import read
 from tests.scenarios.simulated import simulated_year
@@ -54,6 +54,7 @@ def figures() -> Iterator[Figure]:
     calibration = calibrate(observations, spec)
     yield from fit(calibration, observations)
     yield from paper(calibration)
+    yield sensitivity(observations, spec)
     yield from default(project(calibration), folder)
 
 
@@ -180,19 +181,29 @@ def paper(calibration: Calibration) -> Iterator[Figure]:
 def direct_effects(calibration: Calibration, samples: int = 32) -> np.ndarray:
     """The percent averted by each scenario were the force of infection unmoved: what the vaccinated are spared."""
     spec, rng = calibration.spec, np.random.default_rng(0)
-    plan = Plan(spec, "paper", CommonDraws.draw(calibration.trend, 1, samples, rng), 0, 5)
+    plan = Plan(spec, "paper", CommonDraws.draw(calibration.trend, 1, samples, rng), 0)
     spared = np.zeros((2, len(spec.scenario)))
     for state in calibration.states.values():
-        projector = Projector(plan, state)
-        changes = projector.steer(projector.course(rng).waves)
-        strength = projector.strength(spec.effectiveness, changes)
-        runs = [projector.run_scenario(scenario, strength, changes) for scenario in spec.scenario]
-        weights = projector.model.community.mixing.trial_weights
-        burden = projector.model.admissions(runs[A].severe, projector.parameters).sum(axis=1)
+        future = Future.draw(plan, state, rng)
+        runs, model = [future.run(scenario) for scenario in spec.scenario], future.usual.model
+        weights = model.community.mixing.trial_weights
+        burden = model.admissions(runs[A].severe, future.usual.parameters).sum(axis=1)
         for index, run in enumerate(runs):
             saved = 7 * (run.cohorts[:, 1] - run.cohorts[:, 0])
             spared[:, index] += (burden * saved / (saved + weights @ run.severe)).sum(), burden.sum()
     return 100 * (spared[0] - spared[0, A]) / spared[1]
+
+
+def sensitivity(observations: Observations, spec: Spec) -> Figure:
+    averted = []
+    for infections in (0.25, 0.5, 1.0):
+        assumed = spec.model_copy(update={"disease": Disease(yearly_infections=infections)})
+        projection = project(calibrate(observations, assumed, locations="PA"), preset="paper", samples=100)
+        percent = projection.table.filter(signal="admissions", age_group="all")["percent_averted"]
+        averted.append(f"{percent[B - 1]:.0f} and {percent[D - 1]:.0f}")
+    return Figure(
+        "Pennsylvania, B and D, % averted with a prior of 0.25, 0.5 or 1 infection a year", "; ".join(averted)
+    )
 
 
 def default(projection: Projection, folder: Path) -> Iterator[Figure]:

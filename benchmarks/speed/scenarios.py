@@ -16,7 +16,7 @@ from epivane.scenarios.model import simulate
 from tests.scenarios import plain_model
 from tests.scenarios.simulated import simulator_arguments
 
-SETS, WEEKS, CHECKED_SETS = 1000, 104, 5
+SETS, WEEKS, CHECKED_SETS = 1000, 104, 3
 WHAT_IF = """extends = "round19"
 [[scenario]]
 id = "70% of 65+"
@@ -54,14 +54,16 @@ def simulator(folder: Path) -> Iterator[Figure]:
     ours = cpu_seconds(lambda: simulate(*arguments), 15) / SETS
     yield Figure(f"Simulator, microseconds for {WEEKS} weeks", ours * 1e6, f"error {error:.1e}")
 
-    np.savez(folder / "problem.npz", **problem, exact=exact, weights=weights, allowed_error=error)
+    np.savez(folder / "problem.npz", **problem, exact=exact, weights=weights, allowed_error=[1e-3, error])
     peers = (("diffrax", peer_python("diffrax", "diffrax==0.7.2"), 30), ("scipy", sys.executable, 1000))
     for name, python, target in peers:
         command = [python, "-m", "benchmarks.scenario_peers", name, folder / "problem.npz"]
-        peer = json.loads(run_measured(command, ONE_THREAD).output)
-        beside = f"{peer['seconds'] * 1e6:,.0f} microseconds, error {peer['error']:.1e} at rtol {peer['rtol']:.0e}"
-        ratio = peer["seconds"] / ours
-        yield Figure(f"Times faster than {name}", ratio, beside, f"at least {target:,}", ratio >= target)
+        loose, equal = json.loads(run_measured(command, ONE_THREAD).output)
+        for peer, accuracy in ((equal, "at equal accuracy"), (loose, "allowed an error of 1e-3")):
+            beside = f"{peer['seconds'] * 1e6:,.0f} microseconds, error {peer['error']:.1e} at rtol {peer['rtol']:.0e}"
+            ratio = peer["seconds"] / ours
+            goal = (f"at least {target:,}", ratio >= target) if peer is equal else ()
+            yield Figure(f"Times faster than {name}, {accuracy}", ratio, beside, *goal)
 
 
 def whole_round(folder: Path) -> Iterator[Figure]:

@@ -10,6 +10,7 @@ from epivane.data.observations import Observations
 from epivane.demo import hospitals, vaccination
 from epivane.demo.country import true_epidemic
 from epivane.scenarios.calibration import calibrate
+from epivane.scenarios.community import severity_by_age
 from epivane.scenarios.fit import PARAMETERS, Effort
 from epivane.scenarios.fitting import NOISE
 from epivane.scenarios.history import History
@@ -17,6 +18,7 @@ from epivane.scenarios.least_squares import minimise
 from epivane.scenarios.parameters import Parameters
 from epivane.scenarios.spec import Spec
 from epivane.scenarios.state_inputs import Gatherer
+from epivane.scenarios.timeline import Timeline
 from epivane.scenarios.vaccination import schedule
 
 LIGHT = Effort(starts=1, iterations=12, draws=8, draw_iterations=1)
@@ -39,7 +41,8 @@ def references():
 def state_inputs():
     """Pennsylvania in the simulated country, with priors that expect 600 admissions and 40 deaths a week."""
     counts = np.broadcast_to(np.array([600.0, 30, 570, 40])[:, None], (51, 4, 208))
-    return Gatherer(references(), History(counts, counts, counts * 0 + 1), SPEC).inputs("42")
+    severity = severity_by_age(references(), Timeline.ending(SPEC.fit_until))
+    return Gatherer(references(), History(counts, counts, counts * 0 + 1), severity, SPEC).inputs("42")
 
 
 def likely_scores(sets, rng, spread=0.25):

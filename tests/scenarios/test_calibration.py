@@ -70,7 +70,7 @@ def test_a_state_without_data_and_one_whose_fit_fails_are_named_and_the_nation_i
     notes = " ".join(calibration.notes)
     assert "California: the fit failed" in notes
     assert "Wyoming: it has deaths for 0 of the 52 fitted weeks" in notes
-    assert "no national figures" in notes
+    assert "no figures for the United States" in notes
 
 
 def test_a_state_that_the_model_cannot_follow_is_listed():
@@ -83,7 +83,7 @@ def test_a_state_that_the_model_cannot_follow_is_listed():
 
 def test_missing_tables_and_unknown_curves_are_named():
     tables = {kind: table for kind, table in references().items() if kind != CONTACTS}
-    with pytest.raises(MissingData, match=r"no contact matrices.*epivane fetch"):
+    with pytest.raises(MissingData, match=r"need contact matrices.*epivane fetch"):
         calibrate_pa(Observations(country().frame, tables))
     spec = with_scenarios({"id": "x", "campaign": [{"start": "2025-08-15", "curve": "Scenarios B and D"}]})
     with pytest.raises(InputError, match='Did you mean "Scenarios B & D"'):

@@ -84,3 +84,14 @@ def test_without_visits_deaths_give_the_year_s_total(whole):
 def test_deaths_of_the_weeks_just_before_their_release_are_not_used():
     early = country().frame.with_columns(as_of=date(2025, 4, 30))
     assert np.isnan(history_of(early).reported[PA, DEATHS, -5:]).tolist() == [False, False, True, True, True]
+
+
+def test_hidden_deaths_are_filled_without_bias_in_small_and_middling_states(whole):
+    hide = (pl.col("signal") == "deaths") & pl.col("value").is_between(1, 9)
+    frame = country().frame.with_columns(
+        value=pl.when(~hide).then("value"), flag=pl.when(hide).then(pl.lit("suppressed"))
+    )
+    filled, truth = (history.reported[:, DEATHS, -156:].mean(axis=1) for history in (history_of(frame), whole))
+    for low, high in ((0, 3), (3, 10)):
+        states = (low < truth) & (truth <= high)
+        assert filled[states].sum() == pytest.approx(truth[states].sum(), rel=0.1)

@@ -7,12 +7,13 @@ from scipy import stats
 
 from epivane.data.errors import InputError
 from epivane.data.observations import Observations
+from epivane.data.places import census_populations
 from epivane.jobs.projections import demo_projection
 from epivane.scenarios.calibration import calibrate
 from epivane.scenarios.noise import observed_counts, poisson_quantiles
 from epivane.scenarios.outlook import CommonDraws
 from epivane.scenarios.projection import project
-from epivane.scenarios.trajectories import Plan, Projector
+from epivane.scenarios.trajectories import Future, Plan
 from epivane.scenarios.trend import Trend, learn_trend
 from tests.scenarios.simulated import CURVE, LIGHT, SPEC, calibrated, country, references, with_scenarios
 
@@ -72,10 +73,10 @@ def test_paired_intervals_exclude_zero_though_the_scenarios_bands_overlap():
 @pytest.mark.parametrize("effectiveness", [0.3, 0.45, 0.7])
 def test_a_new_vaccine_is_scaled_to_the_effectiveness_asked_for(effectiveness):
     calibration, rng = calibrated("PA"), np.random.default_rng(0)
-    plan = Plan(SPEC, "paper", CommonDraws.draw(calibration.trend, 1, 32, rng), 0, 2)
-    projector = Projector(plan, calibration.states["42"])
-    changes = projector.steer(projector.course(rng).waves)
-    run = projector.run_scenario(SPEC.scenario[1], projector.strength(effectiveness, changes), changes)
+    plan = Plan(
+        with_scenarios(effectiveness=effectiveness), "paper", CommonDraws.draw(calibration.trend, 1, 32, rng), 0
+    )
+    run = Future.draw(plan, calibration.states["42"], rng).run(SPEC.scenario[1])
     september_to_december = np.isin(np.arange(52), range(18, 35)).astype(float)
     assert run.effectiveness(september_to_december).mean() == pytest.approx(effectiveness, abs=0.002)
 
@@ -146,6 +147,27 @@ def test_two_years_with_two_doses_a_year_from_an_origin_inside_the_fitted_year()
     retrospective = fans.join(projection.fit.filter(signal="admissions"), on="date")
     assert len(retrospective) == 26
     assert (retrospective["median"] / retrospective["observed"] - 1).abs().mean() < 0.12
+
+
+def test_a_campaign_under_way_at_the_origin_goes_on_in_every_scenario():
+    extra = {"start": "2025-11-02", "coverage": {"65+": 0.2}, "weeks": 4}
+    spec = with_scenarios(
+        {"id": "x", "campaign": [extra]}, history=[AUTUMN], origin="2025-11-02", fit_until="2025-11-01"
+    )
+    projection = projected(calibration=calibrate(country(), spec, locations="PA", jobs=1, effort=LIGHT))
+    without, with_extra = projection.trajectories["42"].doses
+    assert without.min() > 100_000
+    assert with_extra[0] == pytest.approx(without[0])
+    assert averted(projection, age_group="65+")["x"] > averted(projection, age_group="0-64")["x"] > 0
+
+
+def test_a_region_is_the_sum_of_its_states_and_a_territory_is_refused():
+    projection = projected(calibration=calibrated("Northeast", "PA"), samples=4)
+    assert list(projection.trajectories) == ["Northeast", "42"]
+    people = projection.trajectories["Northeast"].people.sum(axis=0)
+    np.testing.assert_allclose(people, census_populations()["Northeast"], rtol=1e-4)
+    with pytest.raises(InputError, match="no model of Puerto Rico"):
+        calibrated("PR")
 
 
 def test_a_spec_with_no_past_vaccination_still_has_a_vaccine_that_works():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epivane.cli.options import Cluster, Data, Jobs, OutputFile, Preset, choice_option
-from epivane.cli.output import progress_bar, say, show
+from epivane.cli.output import progress_bar, say, say_notes, show
 
 if TYPE_CHECKING:
     import polars as pl
@@ -80,8 +80,9 @@ def command(
 def _write_trajectories(projection: "Projection", output: Path | None) -> None:
     from epivane.hubverse.scenario_file import row_count, scenario_csv, scenario_rows, write_scenario_file
 
-    for note in (*projection.notes, *(["these data are simulated."] if projection.simulated else [])):
-        say(f"Note: {note}")
+    say_notes(projection.notes)
+    if projection.simulated:
+        say("Note: these data are simulated.")
     if output is None or str(output) == "-":
         sys.stdout.flush()
         sys.stdout.buffer.writelines(scenario_csv(scenario_rows(projection)))

@@ -85,7 +85,8 @@ def _projections(store: Store) -> Iterator[tuple[str, ProjectionSummary]]:
                 key: value for key, value in saved.details.items() if key not in ("version", "saved")
             }
             details |= {key: date.fromisoformat(details[key]) for key in _DATES} | {"notes": tuple(details["notes"])}
-            yield saved.details["saved"], ProjectionSummary(**details, **saved.tables)
+            details.update(saved.tables)
+            yield saved.details["saved"], ProjectionSummary(**details)
 
 
 def _read(store: Store, kind: str, name: str) -> Saved | None:

@@ -9,25 +9,33 @@ import numpy as np
 import polars as pl
 
 from epivane.compute import Progress, parallel_map
-from epivane.data.errors import MissingData, listed
+from epivane.data.errors import InputError, MissingData, listed
 from epivane.data.observations import Observations
 from epivane.data.pathogens import pathogen_name
-from epivane.data.places import FIFTY_STATES_AND_DC, NATION, location_name, resolve_locations
+from epivane.data.places import (
+    FIFTY_STATES_AND_DC,
+    NATION,
+    REGIONS,
+    STATES,
+    location_name,
+    resolve_locations,
+    states_in,
+)
 from epivane.data.result import Result
 from epivane.data.weeks import Day
+from epivane.scenarios.community import severity_by_age
 from epivane.scenarios.fit import Effort, Fit
-from epivane.scenarios.fit_quality import fit_errors, national, weekly_fit
+from epivane.scenarios.fit_quality import fit_errors, summed, weekly_fit
 from epivane.scenarios.fitting import METHOD, fit_state
 from epivane.scenarios.groups import ADMISSIONS, DEATHS
 from epivane.scenarios.history import READ_SIGNALS, History, gather_history
+from epivane.scenarios.notes import data_notes, failure_notes, fit_notes
 from epivane.scenarios.spec import Spec
 from epivane.scenarios.state_inputs import Gatherer, StateInputs
-from epivane.scenarios.tables import CASE_SEVERITY, UPTAKE, required
-from epivane.scenarios.timeline import FIT_END, LEAD_IN, YEAR, Timeline
+from epivane.scenarios.tables import ADMISSION_RATES, AGE_POPULATION, CONTACTS, UPTAKE, require_tables
+from epivane.scenarios.timeline import FIT_END, LEAD_IN, Timeline
 from epivane.scenarios.trend import Trend, learn_trend
 from epivane.scenarios.vaccination import require_curves
-
-_MOST_WEEKS_UNFITTED = 8
 
 
 class Fits(Protocol):
@@ -84,14 +92,12 @@ def calibrate(
     known = observations.known_by(as_of).select(signal=READ_SIGNALS, pathogen=pathogen, location_type="state")
     known = known.filter(pl.col("date") <= timeline.last_fitted)
     history = gather_history(known, pathogen, timeline, spec.proxy)
-    gatherer = Gatherer(known.references, history, spec)
-    gatherer.require_tables()
-    if any(campaign.curve for campaign in spec.campaigns):
-        require_curves(required(known.references, UPTAKE)["curve"].unique().sort().to_list(), spec.campaigns)
+    _require_references(known.references, spec)
+    gatherer = Gatherer(known.references, history, severity_by_age(known.references, timeline), spec)
 
     wanted = _wanted(locations, history)
     inputs, failed = [], {}
-    for location in FIFTY_STATES_AND_DC if NATION in wanted else wanted:
+    for location in sorted({state for place in wanted for state in members(place)}):
         try:
             inputs.append(gatherer.inputs(location))
         except MissingData as reason:
@@ -99,17 +105,21 @@ def calibrate(
     outcomes = _fit_all(inputs, effort or Effort(), seed, saved, jobs, cluster, progress)
     failed |= {location: outcome for location, outcome in outcomes.items() if isinstance(outcome, str)}
     states = {
-        one.location: CalibratedState(one, fit) for one in inputs if isinstance(fit := outcomes[one.location], Fit)
+        one.location: CalibratedState(one, end) for one in inputs if isinstance(end := outcomes[one.location], Fit)
     }
-    places = tuple(place for place in wanted if place in states or (place == NATION and not failed))
+    places = tuple(place for place in wanted if not failed.keys() & members(place))
     if not places:
-        raise MissingData(" ".join([*_failures(failed, NATION in wanted), "Check fit_until and `epivane status`."]))
+        raise MissingData(" ".join([*failure_notes(failed, wanted), "Check fit_until and `epivane status`."]))
 
     fit = _fit_table(states, places, timeline)
     errors = fit_errors(fit)
     return Calibration(
         table=errors,
-        notes=(*_failures(failed, NATION in wanted), *_fit_notes(states, errors), *_data_notes(fit, known, pathogen)),
+        notes=(
+            *failure_notes(failed, wanted),
+            *fit_notes([one.inputs for one in states.values()], errors),
+            *data_notes(fit, known, pathogen),
+        ),
         simulated=known.simulated,
         spec=spec,
         pathogen=pathogen,
@@ -122,13 +132,29 @@ def calibrate(
     )
 
 
+def members(place: str) -> tuple[str, ...]:
+    """The states of which a place is the sum."""
+    return states_in(place) or (place,)
+
+
+def _require_references(references: Mapping[str, pl.DataFrame], spec: Spec) -> None:
+    uses_curves = any(campaign.curve for campaign in spec.campaigns)
+    require_tables(references, AGE_POPULATION, CONTACTS, ADMISSION_RATES, *([UPTAKE] if uses_curves else []))
+    if uses_curves:
+        require_curves(references[UPTAKE]["curve"].unique().sort().to_list(), spec.campaigns)
+
+
 def _wanted(locations: str | Iterable[str] | None, history: History) -> list[str]:
     """By default the nation and every state; but a table of a few states asks for those alone."""
     everywhere = [NATION, *FIFTY_STATES_AND_DC]
     if locations:
-        return resolve_locations(locations, everywhere)
-    has_data = np.isfinite(history.reported[:, ADMISSIONS]).any(axis=1)
-    held = [state for state, has in zip(FIFTY_STATES_AND_DC, has_data, strict=True) if has]
+        places = resolve_locations(locations, [*everywhere, *REGIONS, *STATES])
+        if outside := [location_name(place) for place in places if place not in (*everywhere, *REGIONS)]:
+            raise InputError(f"There is no model of {listed(outside)}. Choose a state, DC, a Census region or US.")
+        return places
+    held = [
+        FIFTY_STATES_AND_DC[row] for row in np.flatnonzero(np.isfinite(history.reported[:, ADMISSIONS]).any(axis=1))
+    ]
     return held if 0 < len(held) < len(FIFTY_STATES_AND_DC) / 2 else everywhere
 
 
@@ -172,40 +198,8 @@ def _fit_table(states: Mapping[str, CalibratedState], places: tuple[str, ...], t
         location: np.array([state.inputs.reported, state.inputs.objective.counts, state.fit.expected])
         for location, state in states.items()
     }
-    shown = {place: national(list(series.values())) if place == NATION else series[place] for place in places}
+    shown = {
+        place: series[place] if place in series else summed([series[state] for state in members(place)])
+        for place in places
+    }
     return weekly_fit(shown, timeline.saturdays(LEAD_IN, FIT_END))
-
-
-def _failures(failed: Mapping[str, str], nation_wanted: bool) -> list[str]:
-    by_reason: dict[str, list[str]] = {}
-    for location, reason in sorted(failed.items()):
-        by_reason.setdefault(reason, []).append(location_name(location))
-    notes = [f"Not fitted: {listed(names, most=len(names))}: {reason}." for reason, names in by_reason.items()]
-    if failed and nation_wanted:
-        notes.append("There are no national figures, since the nation is the sum of all fifty states and DC.")
-    return notes
-
-
-def _fit_notes(states: Mapping[str, CalibratedState], errors: pl.DataFrame) -> list[str]:
-    notes = []
-    bad = errors.filter("fits_badly").select("location", pl.col("percent_error").fill_null(100))
-    if names := [f"{location_name(place)} ({error:.0f}%)" for place, error in bad.iter_rows()]:
-        notes.append(f"Admissions fit badly, with this mean error, in {listed(names, most=len(names))}.")
-    fitted = {place: (state.inputs.objective.weights[ADMISSIONS] > 0).sum() for place, state in states.items()}
-    if names := [location_name(place) for place, weeks in fitted.items() if weeks < YEAR - _MOST_WEEKS_UNFITTED]:
-        notes.append(
-            f"Weeks with too few hospitals reporting, and no proxy to trust, rest on deaths alone in {listed(names)}."
-        )
-    return notes
-
-
-def _data_notes(fit: pl.DataFrame, known: Observations, pathogen: str) -> list[str]:
-    notes, last = [], fit["date"][-1]
-    for (signal,), rows in fit.drop_nulls("observed").partition_by("signal", as_dict=True).items():
-        if (newest := rows["date"].sort()[-1]) < last:
-            notes.append(f"The {signal} that are fitted end on {newest}; the model alone carries them on to {last}.")
-    if pathogen != "covid":
-        notes.append(f"The severity tables and the defaults under [disease] are made for covid, not for {pathogen}.")
-    if CASE_SEVERITY not in known.references:
-        notes.append("There is no table of case severity by risk, so round figures stand in for it.")
-    return notes

@@ -9,7 +9,7 @@ import polars as pl
 from epivane.data.errors import MissingData
 from epivane.scenarios.groups import IN_AGE_GROUP, Array
 from epivane.scenarios.model import Mixing
-from epivane.scenarios.tables import ADMISSION_RATES, AGES, CASE_SEVERITY, RATE_BANDS, required
+from epivane.scenarios.tables import ADMISSION_RATES, AGES, CASE_SEVERITY, RATE_BANDS
 from epivane.scenarios.timeline import FIT_END, LEAD_IN, Timeline
 
 # Round figures for when the table of Stokes et al. (2020) or a risk split of the uptake curves has not been imported.
@@ -48,7 +48,7 @@ class Community:
 def severity_by_age(references: Mapping[str, pl.DataFrame], timeline: Timeline) -> Severity:
     """COVID-NET's admission rates over the fitted year, with the relative risks of Stokes et al. (2020)."""
     fitted = timeline.saturdays(LEAD_IN, FIT_END)
-    weekly = required(references, ADMISSION_RATES).filter(pl.col("date").is_between(fitted[0], fitted[-1]))
+    weekly = references[ADMISSION_RATES].filter(pl.col("date").is_between(fitted[0], fitted[-1]))
     rates = {band: weekly.filter(age_group=band).sort("date")["rate"].drop_nulls().to_numpy() for band in RATE_BANDS}
     if empty := [band for band, values in rates.items() if not values.sum() > 0]:
         raise MissingData(

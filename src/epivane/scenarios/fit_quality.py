@@ -15,10 +15,10 @@ BAD_FIT = 0.15
 _SHOWN = [ADMISSIONS, DEATHS]
 
 
-def national(states: Sequence[Array]) -> Array:
+def summed(states: Sequence[Array]) -> Array:
     """The sum of `[(reported, with the proxy, fitted), series, week]` over states.
 
-    In a week when a few states are missing, the rest are scaled up by their share of the fit, so that the nation's
+    In a week when a few states are missing, the rest are scaled up by their share of the fit, so that the sum's
     error is that of the states that reported. With more than a fifth missing, the week is missing too.
     """
     stacked = np.array(states)

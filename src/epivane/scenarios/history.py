@@ -24,7 +24,7 @@ PROXY_WEIGHT = 0.25
 NO_PROXY = ("04", "15", "32", "56")
 """Arizona, Hawaii, Nevada and Wyoming, where the paper gives the proxy no weight."""
 _CERTIFICATE_DELAY = timedelta(weeks=3)
-_HIDDEN_DEATHS = 4
+_HIDDEN_COUNTS = np.arange(1, 10)
 _AGE_GROUPS = (ALL_AGES, "0-17", "18+")
 _MOST_WEEKS_MISSING = 8
 
@@ -65,6 +65,19 @@ def moving_mean(values: Array, weeks: int = 3) -> Array:
     return np.where(seen, np.where(seen, values, 0) @ window / np.maximum(seen @ window, 1), np.nan)
 
 
+def fill_hidden(deaths: Array) -> Array:
+    """NCHS hides counts of 1 to 9, marked here as negative. Leaving them out would keep only a state's worst weeks.
+
+    Each becomes its expected value, for a Poisson count with the mean of the weeks around it (by EM).
+    """
+    hidden = deaths < 0
+    filled = np.where(hidden, _HIDDEN_COUNTS.mean(), deaths)
+    for _ in range(15):
+        chances = np.cumprod(moving_mean(filled, 13)[hidden, None] / _HIDDEN_COUNTS, axis=1)
+        filled[hidden] = chances @ _HIDDEN_COUNTS / chances.sum(axis=1)
+    return filled
+
+
 def gather_history(observations: Observations, pathogen: str, timeline: Timeline, proxy_source: str | None) -> History:
     """Nothing dated after the timeline's last fitted week is read."""
     last = timeline.last_fitted
@@ -76,17 +89,17 @@ def gather_history(observations: Observations, pathogen: str, timeline: Timeline
     )
     # A week's deaths are far from complete until its certificates have come in.
     settled = (pl.col("signal") != "deaths") | (pl.col("date") <= pl.col("as_of") - _CERTIFICATE_DELAY)
-    # NCHS hides counts of 1 to 9. Leaving those weeks out would keep only a small state's worst.
-    hidden = (pl.col("signal") == "deaths") & has_flag("suppressed")
-    rows = view.frame.filter(settled).with_columns(pl.col("value").fill_null(pl.when(hidden).then(_HIDDEN_DEATHS)))
+    # Until they are filled in, hidden counts are marked by a negative value.
+    hidden = (pl.col("signal") == "deaths") & (pl.col("days") == 7) & has_flag("suppressed")
+    counted = pl.when(pl.col("value") >= 0).then("value").when(hidden).then(-1.0)
+    rows = view.frame.filter(settled).with_columns(value=counted)
     is_proxy = (pl.col("signal") == "admissions") & pl.col("source").eq_missing(proxy_source)
 
     def laid_out(rows: pl.DataFrame) -> Array:
         return Panel.from_rows(rows, locations=FIFTY_STATES_AND_DC, first=first, last=last).values
 
     def weekly(signal: str, age_group: str = ALL_AGES, test: pl.Expr = ~is_proxy) -> Array:
-        values = laid_out(to_weekly(one_source(rows.filter(test, signal=signal), age_group)))
-        return np.where(values >= 0, values, np.nan)
+        return laid_out(to_weekly(one_source(rows.filter(test, signal=signal), age_group)))
 
     share = weekly("reporting_share")
     admissions = []
@@ -107,7 +120,7 @@ def gather_history(observations: Observations, pathogen: str, timeline: Timeline
         *(scaled_to(counts, np.where(np.isnan(admissions[0]), proxy, admissions[0])) for counts in admissions[1:]),
     ]
 
-    reported = np.stack([*admissions, weekly("deaths")], axis=1)
+    reported = np.stack([*admissions, fill_hidden(weekly("deaths"))], axis=1)
     counts = np.where(np.isnan(reported), np.stack([*proxies, reported[:, DEATHS]], axis=1), reported)
     return History(
         reported, counts, np.where(np.isfinite(reported), 1, np.isfinite(counts) * PROXY_WEIGHT * trusted[:, None])

@@ -74,7 +74,7 @@ def _force_of_infection(work: Array, contacts: Array, transmission: Array) -> No
         for j in range(BLOCK):
             at = _I + j
             met = a * work[at] + b * work[_WIDTH + at] + c * work[2 * _WIDTH + at] + d * work[3 * _WIDTH + at]
-            force[j] = transmission[j] * met
+            force[j] = max(transmission[j], 0) * met  # Switches that pass each other could sum below zero.
 
 
 @kernel(**_OPTIONS)

@@ -113,7 +113,7 @@ def simulate(
         for b in blocks:
             kernel.integrate_block(work[b], season[b], contacts, weights, rates, doses, potency, steps, weekly[b])
 
-    threads = min(numba.config.NUMBA_NUM_THREADS, len(work) // _BLOCKS_FOR_A_THREAD)
+    threads = min(vars(numba.config)["NUMBA_NUM_THREADS"], len(work) // _BLOCKS_FOR_A_THREAD)
     if threads > 1:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(advance, [range(thread, len(work), threads) for thread in range(threads)]))

@@ -10,8 +10,8 @@ import polars as pl
 
 from epivane.compute import Progress, parallel_map
 from epivane.data.errors import InputError, MissingData, require_choice
-from epivane.data.places import NATION, location_name
-from epivane.scenarios.calibration import Calibration
+from epivane.data.places import location_name
+from epivane.scenarios.calibration import Calibration, members
 from epivane.scenarios.outlook import CommonDraws
 from epivane.scenarios.spec import Spec
 from epivane.scenarios.summary import ProjectionSummary, burden_averted, initial_shares, total_burden, weekly_fans
@@ -22,8 +22,6 @@ from epivane.scenarios.vaccination import require_curves, roll_out
 PRESETS = ("default", "paper")
 MOST_SAMPLES = 1000
 _CALIBRATED_KEYS = ("fit_until", "past_effectiveness", "proxy", "disease", "history")
-# The paper's waves come from transmission alone; the default's trend factor makes up what steering leaves.
-_STEERING_ITERATIONS = {"default": 2, "paper": 5}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -52,7 +50,7 @@ def project(
     spec = spec or calibration.spec
     _check(calibration, spec, preset, samples)
     common = CommonDraws.draw(calibration.trend, years_ahead(spec), samples, np.random.default_rng([seed, 0]))
-    plan = Plan(spec, preset, common, seed, _STEERING_ITERATIONS[preset])
+    plan = Plan(spec, preset, common, seed)
 
     states = list(calibration.states.values())
     ended: dict[str, Trajectories] = {}
@@ -60,8 +58,7 @@ def project(
         ended[states[index].inputs.location] = trajectories
         if progress:
             progress(len(ended), len(states))
-    in_order = [ended[location] for location in calibration.states]
-    places = {place: reduce(add, in_order) if place == NATION else ended[place] for place in calibration.locations}
+    places = {place: reduce(add, (ended[state] for state in members(place))) for place in calibration.locations}
 
     timeline = Timeline.ending(spec.fit_until)
     first = timeline.day(spec.origin) // 7

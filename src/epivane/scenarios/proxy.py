@@ -33,7 +33,7 @@ def scaled_to(target: Array, guide: Array) -> Array:
     nearness = np.exp(-np.abs(weeks[:, None] - weeks) / NEARBY_WEEKS)
     above, below = (np.where(paired, values, 0) @ nearness for values in (target, guide))
     usable = (paired.sum(axis=1, keepdims=True) >= _FEWEST_PAIRS) & (below > 0)
-    return guide * np.divide(above, below, out=np.full(target.shape, np.nan), where=usable)
+    return np.asarray(guide * np.divide(above, below, out=np.full(target.shape, np.nan), where=usable))
 
 
 def _within_state_slopes(ratio: Array, terms: Array, admissions: Array) -> Array:

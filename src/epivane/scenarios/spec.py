@@ -133,6 +133,9 @@ class Spec(_Section):
             raise ValueError(f'reference is "{self.reference}". Use one of: {", ".join(self.ids)}')
         return self
 
+    def effectiveness_in(self, scenario: Scenario) -> float:
+        return self.effectiveness if scenario.effectiveness is None else scenario.effectiveness
+
     @property
     def ids(self) -> list[str]:
         return [scenario.id for scenario in self.scenario]

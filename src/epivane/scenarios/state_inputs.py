@@ -10,14 +10,14 @@ import polars as pl
 
 from epivane.data.errors import MissingData
 from epivane.data.places import FIFTY_STATES_AND_DC
-from epivane.scenarios.community import Community, Severity, build_community, severity_by_age
+from epivane.scenarios.community import Community, Severity, build_community
 from epivane.scenarios.fitting import Objective
 from epivane.scenarios.groups import ADMISSIONS, DEATHS, Array
 from epivane.scenarios.history import History
 from epivane.scenarios.outlook import PAST_YEARS
 from epivane.scenarios.spec import Spec
 from epivane.scenarios.state_model import StateModel
-from epivane.scenarios.tables import AGE_POPULATION, AGES, CONTACT_WEIGHTS, CONTACTS, UPTAKE, required
+from epivane.scenarios.tables import AGE_POPULATION, AGES, CONTACT_WEIGHTS, CONTACTS, UPTAKE
 from epivane.scenarios.timeline import FIT_END, LEAD_IN, YEAR, Timeline
 from epivane.scenarios.vaccination import (
     Curve,
@@ -63,6 +63,7 @@ class Gatherer:
 
     references: Mapping[str, pl.DataFrame]
     history: History
+    severity: Severity
     spec: Spec
 
     def inputs(self, location: str) -> StateInputs:
@@ -98,16 +99,6 @@ class Gatherer:
     @cached_property
     def admissions(self) -> Array:
         return self.history.unbroken(ADMISSIONS)
-
-    @cached_property
-    def severity(self) -> Severity:
-        return severity_by_age(self.references, self.timeline)
-
-    def require_tables(self) -> None:
-        """Stop at once for what no state can do without."""
-        for kind in (AGE_POPULATION, CONTACTS):
-            required(self.references, kind)
-        _ = self.severity
 
     def _given(self, curves: Mapping[str, Curve]) -> tuple[Rollout, ...]:
         """The spec's history. If it starts within the fitted year, the year before is taken to have been the same."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from epivane.data.errors import MissingData
+from epivane.data.errors import MissingData, listed
 
 AGES = 85
 """Single years of age; the last holds everyone older."""
@@ -32,7 +32,6 @@ _WHAT = {
 }
 
 
-def required(references: Mapping[str, pl.DataFrame], kind: str) -> pl.DataFrame:
-    if kind not in references:
-        raise MissingData(f"There are no {_WHAT[kind]}. Run `epivane fetch`, or `epivane import` a file of them.")
-    return references[kind]
+def require_tables(references: Mapping[str, pl.DataFrame], *kinds: str) -> None:
+    if absent := [_WHAT[kind] for kind in kinds if kind not in references]:
+        raise MissingData(f"Scenarios need {listed(absent)}. Run `epivane fetch`, or `epivane import` files of them.")

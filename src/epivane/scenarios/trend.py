@@ -56,7 +56,8 @@ def learn_trend(admissions: Array, deaths: Array) -> Trend:
 
 def _changes(totals: Array) -> tuple[Array, Array]:
     """The national changes, and the states' departures from them."""
-    national, departures = [], []
+    national: list[float] = []
+    departures: list[float] = []
     for before, after in zip(totals.T, totals.T[1:], strict=False):
         known = (before > 0) & (after > 0)
         if known.any():

@@ -119,9 +119,8 @@ def roll_out(campaign: Campaign, curves: Mapping[str, Curve], timeline: Timeline
 
 def _placed(campaign: Campaign, curves: Mapping[str, Curve], timeline: Timeline) -> tuple[Array, Array]:
     """A curve moved, by whole years and then whole weeks, until it begins in the two weeks up to the start."""
-    if campaign.curve not in curves:
+    if (curve := curves.get(campaign.curve or "")) is None:
         raise MissingData(f'the vaccination curve "{campaign.curve}" has no rows for it')
-    curve = curves[campaign.curve]
     if absent := [group for group in campaign.offered if np.isnan(curve.coverage[:, GROUPS.index(group)]).all()]:
         raise MissingData(f'the vaccination curve "{campaign.curve}" has no rows for its ages {listed(absent)}')
     dates, coverage = list(curve.dates), np.maximum.accumulate(np.nan_to_num(curve.coverage))
@@ -166,4 +165,4 @@ def _still_vaccinated(weeks: int, disease: Disease) -> Array:
     elapsed = np.maximum(age, 0)
     gap = (slow + escape - fast) or 1e-12
     fresh = np.exp(-fast * elapsed)
-    return np.stack([fresh, -fast * fresh * np.expm1(-gap * elapsed) / gap]) * (age > 0)
+    return np.where(age > 0, np.stack([fresh, -fast * fresh * np.expm1(-gap * elapsed) / gap]), 0)
