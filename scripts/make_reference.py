@@ -83,15 +83,17 @@ def _option_row(option: Any) -> str:
 def _command_sections() -> Iterator[str]:
     heading = "| Option | Does | Default |\n|---|---|---|"
     rows = {name: {_option_row(p): p.opts[0] for p in command.params} for name, command in commands().items()}
-    shared = [row for row, count in Counter(row for each in rows.values() for row in each).items() if count > 4]
+    uses = Counter(pair for each in rows.values() for pair in each.items())
+    shared = {row: flag for (row, flag), count in uses.items() if count > 4}
     yield "\n".join(["\n### Shared options\n", heading, *shared])
     for name, command in commands().items():
         yield f"\n### epivane {name}\n\n{inspect.cleandoc(command.help)}\n"
         if own := [row for row in rows[name] if row not in shared]:
             yield "\n".join([heading, *own, ""])
         taken = [flag if flag.startswith("-") else "FILE" for row, flag in rows[name].items() if row in shared]
-        if len(taken) == len(shared):
-            yield "It takes all of the shared options."
+        lacking = [f"`{flag}`" for row, flag in shared.items() if row not in rows[name]]
+        if len(lacking) < 3:
+            yield f"It takes all of the shared options{' but ' * bool(lacking)}{' and '.join(lacking)}."
         elif taken:
             yield f"Shared options: {', '.join(f'`{flag}`' for flag in taken)}."
 

@@ -21,7 +21,9 @@ from .hubverse.validation import Validation as Validation
 from .hubverse.validation import validate as validate
 from .infections.estimate import estimate_infections as estimate_infections
 from .infections.result import Infections as Infections
+from .jobs.fetching import Fetched as Fetched
 from .jobs.fetching import fetch as fetch
+from .jobs.importing import Imported as Imported
 from .jobs.importing import import_files as import_files
 from .jobs.scenario_specs import read_spec as read_spec
 from .jobs.weekly.writing import write_report as write_report
@@ -38,6 +40,7 @@ from .scenarios.projection import Projection as Projection
 from .scenarios.projection import project as project
 from .sources.reading import read as read
 from .sources.writing import write_table as write_table
+from .store.status import Status as Status
 from .store.store import Store as Store
 
 __version__: str

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -59,8 +58,7 @@ def build_app(only: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
     )
     for name in [only] if only in COMMANDS else COMMANDS:
-        if find_spec(f"epivane.cli.{COMMANDS[name]}"):
-            app.command(name)(expand_groups(import_module(f"epivane.cli.{COMMANDS[name]}").command))
+        app.command(name)(expand_groups(import_module(f"epivane.cli.{COMMANDS[name]}").command))
     return app
 
 

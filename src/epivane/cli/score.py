@@ -23,7 +23,7 @@ _GROUPINGS = ("model", "horizon", "location", "date", "target")
 
 
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Forecast files, or a hub's model-output.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Forecast files, or a hub's model-output.")],
     file_options: FileOptions,
     truth: Annotated[
         list[Path] | None,
@@ -33,7 +33,9 @@ def command(
         str | None, typer.Option("--baseline", metavar="MODEL", help="The model that relative scores divide by.")
     ] = None,
     by: Annotated[list[str] | None, choice_option("--by", _GROUPINGS, "Split each model's row. Repeatable.")] = None,
-    signal: Annotated[str | None, typer.Option("--signal", help="The signal to score. By default, admissions.")] = None,
+    signal: Annotated[
+        str | None, typer.Option("--signal", metavar="NAME", help="The signal to score. By default, admissions.")
+    ] = None,
     pathogen: Pathogen = None,
     locations: Locations = None,
     horizons: Annotated[

@@ -11,7 +11,7 @@ from epivane.cli.output import say, say_notes, write
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Submissions, or metadata files.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Submissions, or metadata files.")],
     hub: Annotated[Path, typer.Option("--hub", metavar="DIR", help="A copy of the hub, with its hub-config.")],
     output: OutputFile = None,
 ) -> None:

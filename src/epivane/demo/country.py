@@ -1,17 +1,15 @@
 """The simulated country, as every publisher would report it."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 import numpy as np
 import polars as pl
 
 from epivane.data.columns import SIMULATED, add_flag
 from epivane.data.observations import Observations
 from epivane.data.references import References
+from epivane.demo import counties, hospitals, vaccination, wastewater
 from epivane.demo.epidemic import Epidemic, simulate_epidemic
 
-_PUBLISHERS = ("hospitals", "wastewater", "counties", "vaccination")
+_PUBLISHERS = (hospitals, wastewater, counties, vaccination)
 
 
 def true_epidemic(seed: int = 0) -> Epidemic:
@@ -23,9 +21,8 @@ def simulate_country(seed: int = 0) -> Observations:
     """Simulated releases of every feed up to 2025-12-31, with every value flagged as simulated."""
     epidemic = true_epidemic(seed)
     parts = [
-        import_module(f"epivane.demo.{publisher}").simulate(epidemic, np.random.default_rng([seed, stream]))
+        publisher.simulate(epidemic, np.random.default_rng([seed, stream]))
         for stream, publisher in enumerate(_PUBLISHERS, start=1)
-        if find_spec(f"epivane.demo.{publisher}")
     ]
     rows = pl.concat(part.frame for part in parts).with_columns(add_flag(SIMULATED))
     return Observations(rows, References.merge(part.references for part in parts))

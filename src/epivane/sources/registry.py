@@ -1,15 +1,36 @@
 """Every publisher's layouts, in the order in which they are tried."""
 
-import pkgutil
 from functools import cache
 from importlib import import_module
 
-from epivane.sources import publishers
 from epivane.sources.layout import Layout
+
+PUBLISHERS = (
+    "biobot",
+    "census_ages",
+    "census_population",
+    "counties",
+    "covid_tracking",
+    "delphi",
+    "hub_forecasts",
+    "hub_targets",
+    "ihme",
+    "influenza_history",
+    "jhu",
+    "mobs",
+    "nchs",
+    "nhsn",
+    "nssp",
+    "nwss",
+    "nwss_sites",
+    "severity",
+    "vaccination_curves",
+    "wastewater_samples",
+)
+"""The modules in `publishers/`, each with its `LAYOUTS`."""
 
 
 @cache
 def layouts() -> tuple[Layout, ...]:
-    names = sorted(module.name for module in pkgutil.iter_modules(publishers.__path__))
-    modules = [import_module(f"{publishers.__name__}.{name}") for name in names]
-    return tuple(layout for module in modules for layout in getattr(module, "LAYOUTS", ()))
+    modules = [import_module(f"epivane.sources.publishers.{name}") for name in PUBLISHERS]
+    return tuple(layout for module in modules for layout in module.LAYOUTS)
