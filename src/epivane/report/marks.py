@@ -24,7 +24,8 @@ _DATE_FORMATS = {"year": "%Y", "quarter": "%b", "month": "%b", "week": "%b %-d",
 
 def with_gaps(rows: pl.DataFrame, *series: str, days: int = 21) -> pl.DataFrame:
     """The rows, and an empty one in each pause of more than `days`, so that no line is drawn across it."""
-    before_gap = rows.filter((pl.col("date").shift(-1).over(series) - pl.col("date")).dt.total_days() > days)
+    following = pl.col("date").shift(-1).over(series) if series else pl.col("date").shift(-1)
+    before_gap = rows.filter((following - pl.col("date")).dt.total_days() > days)
     empty = before_gap.select(*series, pl.col("date") + pl.duration(days=7))
     return pl.concat([rows, empty], how="diagonal").sort(*series, "date", maintain_order=True)
 
@@ -122,12 +123,16 @@ def reference_line(axis: str, at: float) -> Spec:
     """A rule across the chart at a value on the `x` or `y` axis."""
     other = "y" if axis == "x" else "x"
     mark = {"type": "rule", "color": palette.MUTED, "strokeDash": [4, 3]}
-    return {"data": {"values": [{"at": at}]}, "mark": mark, "encoding": {axis: quantity("at"), other: None}}
+    return {"data": {"values": [{"at": at}]}, "mark": mark, "encoding": {axis: quantity("at")} | _across(other)}
+
+
+def _across(axis: str) -> Spec:
+    return {axis: {"value": 0}, f"{axis}2": {"value": "width" if axis == "x" else "height"}}
 
 
 def hover_by_date(tips: Tips) -> Spec:
     """A rule that follows the pointer from date to date, and shows that date's row."""
-    layer = {"mark": {"type": "rule", "color": palette.MUTED}, "encoding": {"y": None}}
+    layer = {"mark": {"type": "rule", "color": palette.MUTED}, "encoding": _across("y")}
     return _on_hover(layer, {"title": date_tip()} | tips)
 
 

@@ -65,7 +65,7 @@ def standalone(chart: Chart, rows: pl.DataFrame, *, title: str, location: str, s
     """The chart for one place, with all that it needs to be read away from the page."""
     spec = drawable(chart, simulated)
     return spec | {
-        "title": {"text": title, "subtitle": textwrap.wrap(chart.say(rows), FILE_WIDTH // 6)},
+        "title": {"text": title, "subtitle": textwrap.wrap(f"{chart.say(rows)} {chart.footnote}", FILE_WIDTH // 6)},
         "params": [{"name": "chosen", "value": location}],
         "layer": [*spec["layer"], *legend_layers(chart)],
         "datasets": {"rows": plain(rows).to_dicts()} | {n: maps.outlines(n) for n in maps.outlines_used(chart.spec)},

@@ -80,7 +80,7 @@ def test_it_says_whether_the_signals_agree(page, wastewater_change, expected):
 def test_a_stale_feed_is_warned_of_told_in_the_past_and_kept_out_of_the_comparison(page):
     frozen = levels(growing(4, -0.15), last=LAST_WEEK - 5 * WEEK)
     said = words(page(frozen, series("admissions", {"42": growing(5000, 0.15)}), multiplier=0.5))
-    assert "Some data are stale. Wastewater levels end on Nov 22, 2025 (39 days old)." in said
+    assert "Some data are stale. Wastewater levels end on Nov 22, 2025." in said
     assert "About 1 in 50 people in Pennsylvania was infectious" in said  # 100 / (0.5 * 4)
     assert "The signals" not in said
 

@@ -10,6 +10,7 @@ from epivane.data.errors import InputError, MissingData, require_choice
 from epivane.data.observations import Observations
 from epivane.data.pathogens import PATHOGENS, pathogen_name
 from epivane.data.places import NATION, STATES, location_type, resolve_locations
+from epivane.data.result import Result
 from epivane.data.weeks import Day, to_date
 from epivane.infections.settings import Settings
 from epivane.jobs.loading import load_recent
@@ -87,6 +88,7 @@ def gather(inquiry: Inquiry, jobs: int | None = None, progress: Progress | None 
     publishers = [layout for layout in layouts() if layout.source and not layout.own]
     main, local = choose_scopes(inquiry.known, inquiry.location, {str(layout.source) for layout in publishers})
     results = ask_all(inquiry, _viruses(inquiry), main, local, jobs, progress)
+    outcomes = (outcome for by_question in results.values() for parts in by_question.values() for outcome in parts)
     local_places = local.places if local else frozenset()
     series = signals.headline_series(inquiry.known, local_places)
     now = signals.weekly_view(series)
@@ -96,7 +98,7 @@ def gather(inquiry: Inquiry, jobs: int | None = None, progress: Progress | None 
         location=inquiry.location,
         pathogen=inquiry.pathogen,
         preset=inquiry.preset,
-        simulated=inquiry.known.simulated,
+        simulated=inquiry.known.simulated or any(isinstance(one, Result) and one.simulated for one in outcomes),
         results=results,
         local_places=local_places,
         signals=signals.recent_weeks(now),

@@ -61,7 +61,7 @@ def _answer(result: Forecast, row: Row) -> Answer:
     return Answer(
         figure=f"{wording.chance(row['probability'])} chance",
         caption=f"of a rise by {by}",
-        text=f"This forecast starts where the data end, and its date has passed. {text}" if passed else text,
+        text=f"The data end so long ago that this forecast’s date has passed. It read: “{text}”" if passed else text,
         uncertainty=f"95% range: {wording.span(row['value_lower95'], row['value_upper95'], say)}. "
         + _skill(row["relative_wis"]),
         data_date=row["from_date"],

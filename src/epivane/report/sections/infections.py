@@ -122,22 +122,25 @@ def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Tab
         return " · ".join(filter(None, [row["category"], _one_decimal(row["level"])]))
 
     def week(row: Row) -> str:
-        return wording.day(row["date"], year=not row["current"]) + (", limited coverage" * row["limited_coverage"])
+        return wording.day(row["date"], year=not row["current"]) + (
+            ", limited coverage" if row["limited_coverage"] else ""
+        )
 
     def now(row: Row) -> str:
         fewest, most = (wording.count(row[f"nowcast_one_in_{end}95"]) for end in ("upper", "lower"))
         return one_in(row["nowcast_one_in"]) + ("" if wording.ABSENT in (fewest, most) else f" ({most} to {fewest})")
 
+    today = [Column(f"Infectious on {wording.day(result.as_of, year=False)} (95% range)", now)]
     people = [
         Column("Infectious that week", lambda row: one_in(row["one_in"])),
-        Column(f"Infectious on {wording.day(result.as_of, year=False)} (95% range)", now),
+        *(today if rows["nowcast_one_in"].count() else []),
         Column("New infections a day, that week", lambda row: wording.about(row["daily_infections"])),
     ]
     return Table(
         name=name,
         title=title,
         rows=rows,
-        sentence="Each place’s last reported week" + (", and its estimate for today." if result.multiplier else "."),
+        sentence="Each place’s last reported week, with its level and its trend over the last three reports.",
         columns=[
             Column("Place", lambda row: row["name"], numeric=False),
             Column("Level", level, numeric=False, colour=lambda row: COLOURS.get(row["category"], palette.NO_DATA)),

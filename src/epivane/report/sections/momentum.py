@@ -132,13 +132,13 @@ def _growth(result: Momentum) -> Chart:
     if result.generation_interval is None:
         field, level, unit, form = "growth", 0, "Weekly change", "+.0%"
         title, sentence = "Growth, week by week", "Above zero, the epidemic is growing."
-        fan, keys = [marks.band(field, 95, palette.BAND_95)], marks.BAND_KEYS[1:]
+        fan, keys = [marks.band(field, 95, palette.BAND_95)], [marks.BAND_KEYS[1]]
         tips["95% range"] = marks.range_tip(field, form)
     else:
         field, level, unit, form = "rt", 1, "Reproduction number, Rt", ",~r"
         title = "New infections from each one (Rt)"
         sentence = "Above 1 the epidemic grows, and below 1 it shrinks. Reports trail infections by a week or two."
-        fan, keys = marks.fan(field), marks.BAND_KEYS
+        fan, keys = marks.fan(field), [*marks.BAND_KEYS]
         tips = {"Rt": marks.value_tip(field, ".2f"), "95% range": marks.range_tip(field, ".2f")} | tips
         columns += ["rt", *(f"rt_{band}" for band in (*bands, "lower50", "upper50"))]
     layers = [*fan, marks.reference_line("y", level), marks.line(field, palette.ESTIMATE), marks.hover_by_date(tips)]
@@ -196,7 +196,7 @@ def _persistence(result: Momentum) -> Chart:
     return Chart(
         name="persistence",
         title="Persistence, over all places",
-        rows=result.persistence.filter(pl.col("date") > result.date - 104 * WEEK),
+        rows=marks.with_gaps(result.persistence.filter(pl.col("date") > result.date - 104 * WEEK)),
         sentence=f"How much of one week’s {wording.signal_name(result.signal)} carries into the next; above 1, they "
         f"are growing. The latest is {wording.with_range(newest, 'estimate', wording.fixed)}.",
         spec=marks.time_chart(layers, "This week, for each one last week", zero=False),

@@ -34,6 +34,7 @@ def section(result: ProjectionSummary) -> Section:
         main="admissions",
         result=result,
         left_out=result.failed,
+        command=f"epivane scenarios {'round19' if result.name == 'round19' else 'SPEC'}",
     )
 
 

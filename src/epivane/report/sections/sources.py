@@ -25,7 +25,7 @@ def table(edition: Edition) -> Table:
     def publisher(row: Row) -> str:
         if edition.simulated:
             return f"Simulated, in the form of {row['source']}"
-        return PUBLISHERS.get(row["source"], row["source"])
+        return PUBLISHERS.get(row["source"]) or str(row["source"])
 
     def state(row: Row) -> str:
         if row["ended"]:
@@ -66,6 +66,6 @@ def stale_feeds(edition: Edition) -> dict[str, str]:
     late: dict[str, list[str]] = {}
     for pathogen, signal, last in newest.iter_rows():
         if edition.is_stale(last):
-            ending = f"{wording.signal_name(signal)} end on {wording.day(last)} ({wording.age(last, edition.as_of)})"
+            ending = f"{wording.signal_name(signal)} end on {wording.day(last)}"
             late.setdefault(pathogen, []).append(ending)
     return {pathogen: wording.capital(listed(endings)) + "." for pathogen, endings in late.items()}
