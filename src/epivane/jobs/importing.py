@@ -15,6 +15,7 @@ from epivane.sources.reading import files_in, read_file
 from epivane.sources.tables.options import ReadOptions
 from epivane.store.store import Store
 
+_PROSE = (".md", ".yml", ".yaml", ".toml", ".pdf", ".html", ".docx")
 _SCHEMA = pl.Schema({"file": pl.String(), "status": pl.String(), "rows": pl.Int64(), "detail": pl.String()})
 
 
@@ -53,8 +54,9 @@ def _import_file(store: Store, file: Path, options: ReadOptions, in_folder: bool
     try:
         reading = read_file(file, options, today=date.today(), assume_covid=False)
     except InputError as error:
-        skipped = in_folder and isinstance(error, UnknownLayout | UnknownPathogen)
-        return "skipped" if skipped else "failed", 0, str(error)
+        if not in_folder or not isinstance(error, UnknownLayout | UnknownPathogen):
+            return "failed", 0, str(error)
+        return "skipped", 0, "not a table." if file.suffix.lower() in _PROSE else str(error)
     if not store.add(reading):
         return "unchanged", 0, "already in the store."
     return "imported", len(reading.observations), _summary(reading)
