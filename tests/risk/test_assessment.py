@@ -72,7 +72,7 @@ def test_choosing_places_keeps_their_national_scores_and_ranks():
 def test_counties_without_history_are_named_and_only_the_paper_gives_them_the_mean():
     gap = COUNTRY.filter((pl.col("pathogen") != "flu") | (pl.col("location") != "01001"))
     default, paper = assess_risk(gap), assess_risk(gap, preset="paper")
-    assert default.left_out == {"01001": "no influenza history"}
+    assert default.skipped == {"01001": "no influenza history"}
     assert "01001" in note(default, "no usable influenza history")
     assert "01001" not in default.table["location"]
     assert paper.table["unit"][0] == pytest.approx(default.table["unit"].mean())
@@ -80,7 +80,7 @@ def test_counties_without_history_are_named_and_only_the_paper_gives_them_the_me
 
 def test_a_short_history_is_not_scored():
     early = (pl.col("pathogen") == "flu") & (pl.col("location") == "01001") & (pl.col("date") < date(2024, 3, 1))
-    assert assess_risk(changed(COUNTRY, early, None)).left_out == {"01001": "too short a history"}
+    assert assess_risk(changed(COUNTRY, early, None)).skipped == {"01001": "too short a history"}
 
 
 def test_connecticuts_planning_regions_are_named():
@@ -142,3 +142,26 @@ def test_sources_are_never_mixed_and_one_can_be_chosen():
 def test_without_influenza_the_error_says_how_to_get_it():
     with pytest.raises(MissingData, match="epivane fetch nssp"):
         assess_risk(COUNTRY.select(pathogen="covid"))
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_without_populations_there_are_scores_and_the_remedy(preset):
+    risk = assess_risk(Observations(COUNTRY.frame), preset=preset)
+    assert risk.table["unit"].count() == 80
+    assert "add a population column" in risk.no_regression
+
+
+def test_a_users_own_districts_are_scored_and_regressed():
+    districts = small_country(locations=[f"District {number}" for number in range(30)])
+    risk = assess_risk(replace(districts, frame=districts.frame.with_columns(location_type=pl.lit("other"))))
+    assert (len(risk.table), risk.outcome.places) == (30, 30)
+
+
+def test_shares_of_visits_are_regressed_once_for_each_area():
+    area = np.arange(80) // 2
+    references = {"health_service_areas": pl.DataFrame({"location": county_codes(), "area": area.astype(str)})}
+    shares = np.random.default_rng(0).normal(0.02, 0.001, (40, 6))[area]
+    visits = observed(shares, county_codes(), "ed_visits", references=references)
+    risk = assess_risk(Observations.concat([COUNTRY, visits]), signal="ed_visits")
+    assert risk.outcome.places == 40
+    assert risk.table["fitted_per_100k"].to_list() == pytest.approx([2000] * 80, rel=0.05)

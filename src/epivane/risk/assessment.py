@@ -48,7 +48,7 @@ def assess_risk(
         explanation = explain(known, counties, series, paper=paper)
     except MissingData as reason:
         explanation = Explanation.absent(str(reason))
-    left_out = dict.fromkeys(unscored, "no influenza history") | dict.fromkeys(scored.too_short, "too short a history")
+    skipped = dict.fromkeys(unscored, "no influenza history") | dict.fromkeys(scored.too_short, "too short a history")
     return Risk(
         table=_chosen(_ranked(counties, explanation.rates), locations),
         notes=(*scored.notes, *_unscored_notes(unscored, paper=paper), *explanation.notes),
@@ -58,7 +58,7 @@ def assess_risk(
         as_of=known.releases[-1] if as_of is None else to_date(as_of),
         history=scored.history,
         automaton=scored.automaton,
-        left_out=left_out,
+        skipped=skipped,
         coefficients=explanation.coefficients,
         weekly=explanation.weekly,
         outcome=explanation.outcome,

@@ -97,7 +97,7 @@ def _complete_rows(
         nonlocal rows
         if codes := rows.filter(~test.fill_null(False))["location"].to_list():
             notes.append(
-                f"The regression leaves out {len(codes):,} with {lack}: {listed(codes)}.{explain_codes(codes)}"
+                f"The regression leaves out {len(codes):,} places with {lack}: {listed(codes)}.{explain_codes(codes)}"
             )
         rows = rows.filter(test)
 

@@ -76,7 +76,9 @@ def score_places(observations: Observations, source: str | None = None, seed: in
     too_short = everywhere[~long_enough].tolist()
     notes = [] if history.published else [_not_the_published_score(history, len(places))]
     if too_short:
-        notes.append(f"No score for {len(too_short):,} with under {needed} weeks of history: {listed(too_short)}.")
+        notes.append(
+            f"{len(too_short):,} places have under {needed} weeks of history, and no score: {listed(too_short)}."
+        )
     table = pl.DataFrame({"location": places, "unit": scores.unit[copy_of], "cluster": scores.cluster[copy_of]})
     return ScoredPlaces(table, history, scores.automaton, too_short, notes)
 

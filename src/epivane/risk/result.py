@@ -20,7 +20,7 @@ class Risk(Result):
     `table` has a row for each county, by code: `location`, `name`, `unit` (higher is riskier), `urban_unit`,
     `cluster` (0 to 3), `high_risk` (in the last cluster), `rank` (1 is the riskiest of all that were scored),
     `percentile` (0 to 100), `population`, and the outcome's `observed_per_100k` and `fitted_per_100k` (for
-    `ed_visits`, per 100,000 visits). What is unknown is null. `left_out` gives the reason for each place with no score.
+    `ed_visits`, per 100,000 visits). What is unknown is null. `skipped` gives the reason for each place with no score.
 
     `coefficients` has `term`, `label`, `estimate`, `std_error`, `z_value`, `p_value`, `estimate_lower95` and
     `estimate_upper95`: the intercept, then log rate ratios for one standard deviation. `weekly` has the same for each
@@ -35,10 +35,14 @@ class Risk(Result):
     as_of: date
     history: History
     automaton: Automaton
-    left_out: Mapping[str, str]
+    skipped: Mapping[str, str]
     coefficients: pl.DataFrame
     weekly: pl.DataFrame
     outcome: Outcome | None
     no_regression: str | None
     dispersion: float | None
     unit_adds: AddedValue | None
+
+    @property
+    def left_out(self) -> Mapping[str, str]:
+        return self.skipped
