@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from epivane.data.columns import ALL_AGES, has_flag
+from epivane.data.columns import ALL_AGES, SUPPRESSED, has_flag
 from epivane.data.errors import InputError
 from epivane.data.forecasts import VOLUNTARY_ADMISSIONS
 from epivane.data.observations import Observations
@@ -90,7 +90,7 @@ def gather_history(observations: Observations, pathogen: str, timeline: Timeline
     # A week's deaths are far from complete until its certificates have come in.
     settled = (pl.col("signal") != "deaths") | (pl.col("date") <= pl.col("as_of") - _CERTIFICATE_DELAY)
     # Until they are filled in, hidden counts are marked by a negative value.
-    hidden = (pl.col("signal") == "deaths") & (pl.col("days") == 7) & has_flag("suppressed")
+    hidden = (pl.col("signal") == "deaths") & (pl.col("days") == 7) & has_flag(SUPPRESSED)
     counted = pl.when(pl.col("value") >= 0).then("value").when(hidden).then(-1.0)
     rows = view.frame.filter(settled).with_columns(value=counted)
     is_proxy = (pl.col("signal") == "admissions") & pl.col("source").eq_missing(proxy_source)

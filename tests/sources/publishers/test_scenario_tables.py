@@ -35,7 +35,7 @@ def test_vaccination_curves_are_percentages_by_first_age_and_risk(tmp_path):
         (CURVES + "Ohio,seniors,Overall,9,4,Ours,2025-08-10\n", r"line 2.*seniors.*18-49 years"),
         (CURVES + "Ohio,65+,Frail,9,4,Ours,2025-08-10\n", r"line 2.*Frail.*Low risk"),
         (CURVES + "Ohio,65+,Overall,9,4,Ours,2025-08-10\nOhio,65+,Overall,9,5,Ours,2025-08-10\n", r"line 3.*twice"),
-        (MATRIX + "Ohio,3,-1" + ",1" * 84 + "\n", r"line 2.*negative"),
+        (MATRIX + "Ohio,3,-1" + ",1" * 84 + "\n", r"line 2.*0 or more"),
         (MATRIX + "Ohio,85" + ",1" * 85 + "\n", r"line 2.*0 to 84"),
     ],
 )

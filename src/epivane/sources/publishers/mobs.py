@@ -20,7 +20,7 @@ def _places_and_ages(table: Table) -> pl.DataFrame:
 
 def _amounts(table: Table, column: str) -> pl.Series:
     amounts = table.numbers(column)
-    table.refuse(amounts.is_null() | (amounts < 0), column, "is blank or negative. Give a number of 0 or more.")
+    table.refuse(amounts.is_null() | (amounts < 0), column, "is not a number of 0 or more. Correct it.")
     return amounts
 
 

@@ -24,9 +24,10 @@ def _read(table: Table) -> Rows:
             "coverage": table.proportions(_COVERAGE, percent=True),
         }
     )
-    table.refuse(rows["curve"].is_null(), "Scenario", "is blank. Give each row its curve's name.")
+    table.refuse(rows["curve"].is_null(), "Scenario", "names no curve. Give each row its curve's name.")
     table.refuse(~rows["coverage"].is_between(0, 1), _COVERAGE, "is not a percentage. Give a number from 0 to 100.")
-    table.refuse(rows["population"] <= 0, "Pop", "is not a number of people. Give one above 0, or leave it blank.")
+    if rows["population"].is_not_null().any():  # It weighs one age band against another, so all need it or none.
+        table.refuse(rows["population"].fill_null(0) <= 0, "Pop", "is not a number of people. Give one above 0.")
     repeated = ~rows.select(pl.struct(pl.exclude("population", "coverage")).is_first_distinct()).to_series()
     table.refuse(repeated, "Date", "stands twice for one curve, place, age and risk. Remove one of the rows.")
     return Rows(references={UPTAKE: rows})
