@@ -50,8 +50,8 @@ def visit(browser, report):
     assert opened.requests == []
 
 
-def state_shape(figure, code):
-    """The first shape drawn for a state, found by the row that Vega binds to it."""
+def shape_of(figure, code):
+    """The first shape drawn for a place, found by the row that Vega binds to it."""
     find = "(at, code) => [...at.querySelectorAll('.mark-shape path')].find(p => p.__data__.datum.location == code)"
     return figure.evaluate_handle(find, code).as_element()
 
@@ -96,10 +96,12 @@ def test_choosing_a_place_updates_every_section_and_the_address_keeps_it(visit):
 
 def test_the_map_chooses_a_state_and_shows_missing_and_thin_data(visit):
     figure = visit.chart("answers", "map")
-    assert state_shape(figure, SILENT_STATE).get_attribute("fill") == palette.NO_DATA
+    assert shape_of(figure, SILENT_STATE).get_attribute("fill") == palette.NO_DATA
     hatched = figure.locator(".mark-shape").nth(1).locator("path")
     assert hatched.evaluate_all("paths => paths.map(path => path.__data__.datum.location)") == [LIMITED_STATES[0]]
-    state_shape(figure, SILENT_STATE).click()
+    shape_of(visit.chart("risk", "map"), "42027").hover()
+    assert "Centre, PA" in visit.page.locator("#vg-tooltip-element.visible").inner_text()
+    shape_of(visit.chart("answers", "map"), SILENT_STATE).click()
     assert visit.headline() == "COVID-19 in North Dakota"
 
 

@@ -108,7 +108,7 @@ class Section:
     blocks: Sequence[Block]
     main: str
     """The name of the chart that stands for the result."""
-    left_out: Mapping[str, str] = field(default_factory=dict)
+    skipped: Mapping[str, str] = field(default_factory=dict)
     """Places with no answer, and why."""
     command: str = ""
     """What would extend the result to the places that it does not cover."""

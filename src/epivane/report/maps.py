@@ -1,7 +1,7 @@
 """Maps of states and counties."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from epivane.data.places import STATES
 from epivane.report import marks, palette
-from epivane.report.blocks import Key, Spec
+from epivane.report.blocks import Chart, Key, Spec
 
 WIDTH_TO_HEIGHT = 1.62
 
@@ -29,7 +29,25 @@ def outlines_used(spec: Spec) -> list[str]:
     return sorted({step["from"]["data"]["name"] for step in steps if "lookup" in step})
 
 
-def every_state(rows: pl.DataFrame, by: str) -> pl.DataFrame:
+def state_chart(
+    rows: pl.DataFrame, by: str, colours: Mapping[str, str], tips: marks.Tips, *, title: str, sentence: str
+) -> Chart:
+    """States coloured by the label in the column `by`, and hatched where a column `limited_coverage` is true."""
+    keys = [Key(label, colour) for label, colour in colours.items()]
+    hatched = "limited_coverage" in rows.columns
+    return Chart(
+        name="map",
+        title=title,
+        rows=_every_state(rows, by),
+        sentence=sentence,
+        spec=_state_map(by, keys, tips, hatched),
+        legend=[*keys, NO_DATA, *([LIMITED_COVERAGE] if hatched else [])],
+        height=None,
+        by=None,
+    )
+
+
+def _every_state(rows: pl.DataFrame, by: str) -> pl.DataFrame:
     """A row for each state and territory, in which those with nothing in the column `by` have no data."""
     states = pl.DataFrame(
         [(state.fips, state.postal, state.name) for state in STATES.values()],
@@ -40,14 +58,13 @@ def every_state(rows: pl.DataFrame, by: str) -> pl.DataFrame:
     return joined.with_columns(pl.col(by).fill_null(NO_DATA.label))
 
 
-def state_map(by: str, keys: Sequence[Key], tips: marks.Tips, *, hatched: str | None = None) -> Spec:
-    """States coloured by the key named in the column `by`, and hatched where the column `hatched` is true."""
+def _state_map(by: str, keys: Sequence[Key], tips: marks.Tips, hatched: bool) -> Spec:
     fill = _shapes("states", {"stroke": "white", "strokeWidth": 1, "cursor": "pointer"})
     fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
     layers = [marks.with_tips(fill, {"title": "datum.name"} | tips)]
     if hatched:
         lines = {"stroke": palette.INK, "strokeWidth": 0.6, "strokeOpacity": 0.5, "filled": False}
-        layers.append(_shapes("hatching", lines, where=f"datum.{hatched}"))
+        layers.append(_shapes("hatching", lines, where="datum.limited_coverage"))
     ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False, "strokeJoin": "round"}
     layers += [_shapes("states", ring, where="datum.location == chosen"), _state_labels(by, keys)]
     return {"projection": {"type": "identity"}, "layer": layers}

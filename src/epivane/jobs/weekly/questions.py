@@ -40,7 +40,7 @@ def ask(inquiry: Inquiry, question: str, pathogen: str, scope: Scope) -> Outcome
     except EpivaneError as error:
         cause, *remedy = re.split(r"(?<=\.) (?=[A-Z`])", str(error), maxsplit=1)
         # Where data are absent altogether, the question's own remedy offers options that the report does not have.
-        if isinstance(error, MissingData) and cause.startswith("There are no "):
+        if cause.startswith("There are no "):
             return Unanswered(cause, _command(question, pathogen, scope))
         return Unanswered(cause, "", remedy="".join(remedy))
 

@@ -42,7 +42,7 @@ function fileName(block, format) {
 async function download(button) {
   const block = blockOf(button);
   const format = button.dataset.download;
-  const sentence = all(".sentence, .footnote", button.closest("figure")).map((text) => text.textContent).join(" ");
+  const sentence = all(".sentence, .footnote:not(.hint)", button.closest("figure")).map((text) => text.textContent).join(" ");
   const link = document.createElement("a");
   link.download = fileName(block, format);
   link.href = URL.createObjectURL(format === "csv" ? csvOf(block) : await pictureOf(block, sentence, format));

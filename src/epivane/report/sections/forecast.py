@@ -30,7 +30,7 @@ def section(result: Forecast) -> Section:
         blocks=[_fan(result), *record, *_by_place(result, places)],
         main="fan",
         result=result,
-        left_out=result.skipped,
+        skipped=result.skipped,
     )
 
 
@@ -160,19 +160,13 @@ def _by_place(result: Forecast, places: pl.DataFrame) -> Iterator[Block]:
     by, say = wording.day(places["date"][0], year=False), wording.estimate_format(result.signal)
     states = places.filter(pl.col("location").is_in(list(STATES)))
     if states.height > 1:
-        keys = [Key(label, colour) for label, colour in COLOURS.items()]
         tips = {"Chance of a rise": "isValid(datum.probability) ? format(datum.probability, '.0%') : datum.chance"}
-        yield Chart(
-            name="map",
-            title="The chance of a rise, by state",
-            rows=maps.every_state(states.select("location", "date", "probability", "chance"), "chance"),
-            sentence=f"A rise in {wording.signal_name(result.signal)} by {by} is more likely than not in "
-            f"{(states['probability'] > 0.5).sum() or 'none'} of {states.height} states and territories.",
-            spec=maps.state_map("chance", keys, tips),
-            legend=[*keys, maps.NO_DATA],
-            height=None,
-            by=None,
+        sentence = (
+            f"A rise in {wording.signal_name(result.signal)} by {by} is more likely than not in "
+            f"{(states['probability'] > 0.5).sum() or 'none'} of {states.height} states and territories."
         )
+        rows = states.select("location", "date", "probability", "chance")
+        yield maps.state_chart(rows, "chance", COLOURS, tips, title="The chance of a rise, by state", sentence=sentence)
     yield Table(
         name="places",
         title="Where a rise is most likely",

@@ -10,7 +10,7 @@ from epivane.data.places import NATION, REGIONS, STATES
 from epivane.infections.cdc_methods import CATEGORIES
 from epivane.infections.result import Infections
 from epivane.report import maps, marks, palette, wording
-from epivane.report.blocks import Answer, Block, Chart, Column, Key, Row, Section, Table
+from epivane.report.blocks import Answer, Block, Chart, Column, Row, Section, Table
 from epivane.report.sections import infection_charts
 
 ROOM = 20
@@ -39,6 +39,7 @@ def _answer(result: Infections, row: Row, room: Row | None) -> Answer:
     else:
         figure = one_in(row["nowcast_one_in" if nowcast else "one_in"])
         caption = "people infectious" + (" now" if nowcast else f" as of {wording.day(row['date'], year=not fresh)}")
+        caption += f"; {row['category'].lower()} level" if row["category"] else ""
         sentences = [_people_sentence(result, row, nowcast=nowcast), level]
         uncertainty = _people_uncertainty(row, nowcast=nowcast)
         if room and nowcast:
@@ -154,7 +155,6 @@ def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Tab
 
 
 def _map(states: pl.DataFrame, week: date) -> Chart:
-    keys = [Key(category, colour) for category, colour in COLOURS.items()]
     tips = {
         "Level": "datum.category + (isValid(datum.level) ? ', ' + format(datum.level, '.1f') : '')",
         "Trend": marks.text_tip("trend"),
@@ -163,14 +163,8 @@ def _map(states: pl.DataFrame, week: date) -> Chart:
     }
     high = states["category"].is_in(CATEGORIES[3:]).sum()
     rows = states.select("location", "date", "category", "level", "trend", "one_in", "limited_coverage")
-    return Chart(
-        name="map",
-        title="Wastewater levels by state",
-        rows=maps.every_state(rows, "category"),
-        sentence=f"High or very high in {high or 'none'} of the {states.height} states and territories that reported "
-        f"for the week ending {wording.day(week)}.",
-        spec=maps.state_map("category", keys, tips, hatched="limited_coverage"),
-        legend=[*keys, maps.NO_DATA, maps.LIMITED_COVERAGE],
-        height=None,
-        by=None,
+    sentence = (
+        f"High or very high in {high or 'none'} of the {states.height} states and territories that reported for the "
+        f"week ending {wording.day(week)}."
     )
+    return maps.state_chart(rows, "category", COLOURS, tips, title="Wastewater levels by state", sentence=sentence)

@@ -31,7 +31,7 @@ def section(result: Momentum) -> Section:
         blocks=[_speed(result), _growth(result), *_by_place(result, places)],
         main="growth",
         result=result,
-        left_out=dict.fromkeys(
+        skipped=dict.fromkeys(
             places.filter(silent)["location"], f"it has no recent {wording.signal_name(result.signal)}"
         ),
     )
@@ -163,7 +163,6 @@ def _by_place(result: Momentum, places: pl.DataFrame) -> Iterator[Block]:
 
 
 def _map(result: Momentum, states: pl.DataFrame) -> Chart:
-    keys = [Key(trend, colour) for trend, colour in COLOURS.items()]
     tips = {
         "Trend": "datum.label || datum.trend",
         "Weekly change": marks.value_tip("growth", "+.0%"),
@@ -171,17 +170,11 @@ def _map(result: Momentum, states: pl.DataFrame) -> Chart:
     }
     growing, declining = (states["label"].str.starts_with(word).sum() or "none" for word in ("growing", "declining"))
     rows = states.select("location", "date", "label", "trend", "growth", "growth_lower95", "growth_upper95")
-    return Chart(
-        name="map",
-        title="The trend, by state",
-        rows=maps.every_state(rows, "trend"),
-        sentence=f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were "
-        f"probably growing in {growing} of {states.height} states and territories, and declining in {declining}.",
-        spec=maps.state_map("trend", keys, tips),
-        legend=[*keys, maps.NO_DATA],
-        height=None,
-        by=None,
+    sentence = (
+        f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were probably growing "
+        f"in {growing} of {states.height} states and territories, and declining in {declining}."
     )
+    return maps.state_chart(rows, "trend", COLOURS, tips, title="The trend, by state", sentence=sentence)
 
 
 def _persistence(result: Momentum) -> Chart:

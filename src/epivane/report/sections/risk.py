@@ -27,7 +27,7 @@ def section(result: Risk) -> Section:
         blocks=[*_where(result, scored, counties), _coefficients(result)],
         main="map",
         result=result,
-        left_out=result.left_out,
+        skipped=result.skipped,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
 
 import polars as pl
 
@@ -33,7 +34,7 @@ def section(result: ProjectionSummary) -> Section:
         ],
         main="admissions",
         result=result,
-        left_out=result.failed,
+        skipped=result.failed,
         command=f"epivane scenarios {'round19' if result.name == 'round19' else 'SPEC'}",
     )
 
@@ -89,22 +90,23 @@ def _percent(value: float | None) -> str:
     return wording.percent(value and value / 100, 1 if abs(value or 0) < 9.95 else 0)
 
 
+def _keys(result: ProjectionSummary) -> dict[str, Key]:
+    colours = cycle(palette.SERIES)
+    return {
+        scenario: Key(name, palette.OBSERVED, "dashed")
+        if scenario == result.reference
+        else Key(name, next(colours), "line")
+        for scenario, name in scenario_names(result).items()
+    }
+
+
 def _fans(result: ProjectionSummary, signal: str) -> Chart:
     """Fans of five scenarios would hide one another, so the reference's and the most different one's are drawn."""
-    names = scenario_names(result)
+    names, keys = scenario_names(result), _keys(result)
     fans = result.fans.filter(signal=signal)
     sums = dict(fans.group_by("scenario_id", maintain_order=True).agg(pl.col("median").sum()).iter_rows())
     furthest = max(sums, key=lambda scenario: abs(sums[scenario] - sums[result.reference]))
-    others = [furthest, *(scenario for scenario in names if scenario != furthest)]
-    colours = {
-        scenario: palette.SERIES[n % len(palette.SERIES)]
-        for n, scenario in enumerate(s for s in others if s != result.reference)
-    }
-    keys = {
-        s: Key(name, colours.get(s, palette.OBSERVED), "line" if s in colours else "dashed")
-        for s, name in names.items()
-    }
-    fanned = {s: keys[s] for s in (result.reference, furthest)}
+    fanned = {scenario: keys[scenario] for scenario in (result.reference, furthest)}
     unit, axis_form, form = marks.signal_axis(signal)
     tips = {
         "Scenario": "datum.scenario",

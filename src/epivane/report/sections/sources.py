@@ -24,7 +24,7 @@ PUBLISHERS = {
 def table(edition: Edition) -> Table:
     def publisher(row: Row) -> str:
         if edition.simulated:
-            return f"Simulated, in the form of {row['source']}"
+            return f"Simulated ({row['source']})"
         return PUBLISHERS.get(row["source"]) or str(row["source"])
 
     def state(row: Row) -> str:
@@ -56,12 +56,15 @@ def table(edition: Edition) -> Table:
 def stale_feeds(edition: Edition) -> dict[str, str]:
     """For each virus that has any, a sentence on the signals whose every live feed has fallen behind.
 
-    Death certificates and reporting shares are left out, since no answer about the present rests on them.
+    Only signals that an answer about the present may rest on count: not death certificates, or a county history.
     """
+    live = edition.feeds.filter(~pl.col("ended"), pl.col("source") != "nchs")
+    is_samples = pl.col("signal") == "wastewater_concentration"
+    has_levels = (pl.col("signal") == "wastewater_level").any().over("pathogen")
+    wastewater = live.filter((pl.col("signal") == "wastewater_level") | (is_samples & ~has_levels))
+    shown = live.join(edition.signals, on=["pathogen", "signal"], how="semi", maintain_order="left")
     newest = (
-        edition.feeds.filter(~pl.col("ended"), pl.col("signal") != "reporting_share", pl.col("source") != "nchs")
-        .group_by("pathogen", "signal", maintain_order=True)
-        .agg(pl.col("last").max())
+        pl.concat([wastewater, shown]).group_by("pathogen", "signal", maintain_order=True).agg(pl.col("last").max())
     )
     late: dict[str, list[str]] = {}
     for pathogen, signal, last in newest.iter_rows():
