@@ -1,6 +1,7 @@
 """One parallel map: this machine's cores, or a Dask cluster."""
 
 import os
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
@@ -112,7 +113,9 @@ def _on_cluster(
 
         dask: Any = distributed
         # As a task's result, unlike scattered data, the scheduler can make it again when its worker dies.
-        held = client.submit(_Sealed(shared).open, pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # It is sent once, and workers have no disk.
+            held = client.submit(_Sealed(shared).open, pure=False)
         futures = {client.submit(_Sealed((function, task)).call, held, pure=False): i for i, task in enumerate(tasks)}
         try:
             for future in dask.as_completed(futures, loop=client.loop):
