@@ -3,7 +3,9 @@ import shutil
 import polars as pl
 import pytest
 
+from epivane.hubverse.scenario_file import write_scenario_file
 from epivane.jobs.projections import newest_projection
+from epivane.jobs.scenario_rounds import run_scenarios
 from epivane.store.store import Store
 
 SMALL = ("--location", "PA", "--samples", 4, "--jobs", 1)
@@ -48,6 +50,10 @@ def test_round_19_from_the_published_files_to_a_valid_submission(run, data_dir, 
     assert shares["12"] > shares["42"] + 0.1
     assert newest_projection(Store(store)).fit_errors["percent_error"].max() < 15
 
-    again = run("scenarios", "round19", *places, "--jobs", 1, "-o", tmp_path / "again.parquet")
-    assert "saved fits of 2 of 2 states" in again.err
+    steps = []
+    again = run_scenarios(
+        Store(store), "round19", locations=["FL", "PA"], samples=100, jobs=1, progress=lambda *step: steps.append(step)
+    )
+    assert steps == [(2, 4), (3, 4), (4, 4)]  # Both fits were found in the store.
+    write_scenario_file(again, tmp_path / "again.parquet")
     assert (tmp_path / "again.parquet").read_bytes() == (tmp_path / name).read_bytes()

@@ -24,12 +24,14 @@ def store(tmp_path):
     return Store(tmp_path / "store")
 
 
-def run_saved(store, observations=None, spec=SPEC, locations="PA", **options):
-    saved = SavedFits(store)
+def run_saved(store, observations=None, spec=SPEC, locations="PA", progress=None, seed=0):
+    """The calibration, and the number of states that were done before any was fitted."""
+    steps = []
+    options = {"locations": locations, "seed": seed, "jobs": 1, "effort": LIGHT, "saved": SavedFits(store)}
     calibration = calibrate(
-        observations or country(), spec, locations=locations, jobs=1, effort=LIGHT, saved=saved, **options
+        observations or country(), spec, progress=progress or (lambda done, total: steps.append(done)), **options
     )
-    return calibration, saved.reused
+    return calibration, steps[0]
 
 
 def test_an_interrupted_run_resumes_by_state_with_the_same_result(store):

@@ -34,40 +34,30 @@ def command(
 
     Each state's fit is saved in the store as it ends, so a second run, or a new scenario, does not repeat it.
     """
-    from epivane.jobs.projections import SavedFits, save_projection
+    from epivane.data.observations import Observations
+    from epivane.jobs.scenario_rounds import run_scenarios
     from epivane.jobs.scenario_specs import read_spec
-    from epivane.scenarios.calibration import calibrate
     from epivane.scenarios.history import READ_SIGNALS
-    from epivane.scenarios.projection import project
     from epivane.sources.writing import table_format
 
     if output is not None and str(output) != "-":
         table_format(output)
     settings = read_spec(spec)
-    observations = data.load(signal=READ_SIGNALS, location_type="state")
-    store = data.open_store()
-    saved = SavedFits(store) if store else None
-    with progress_bar("Calibrating") as progress:
-        calibration = calibrate(
-            observations,
+    source = data.open_store() or data.load(signal=READ_SIGNALS, location_type="state")
+    with progress_bar("Fitting and projecting states") as progress:
+        projection = run_scenarios(
+            source,
             settings.model_copy(update={"proxy": proxy}) if proxy else settings,
             as_of=data.day,
-            pathogen=data.virus(observations),
+            pathogen=data.virus(source if isinstance(source, Observations) else Observations()),
             locations=data.locations,
+            preset=preset,
+            samples=samples,
             seed=data.seed,
             jobs=jobs,
             cluster=cluster,
             progress=progress,
-            saved=saved,
         )
-    if saved and saved.reused:
-        say(f"Used the saved fits of {saved.reused} of {len(calibration.states)} states.")
-    with progress_bar("Projecting") as progress:
-        projection = project(
-            calibration, preset=preset, samples=samples, seed=data.seed, jobs=jobs, cluster=cluster, progress=progress
-        )
-    if store:
-        save_projection(store, projection)
 
     if table == "averted" or (table == "trajectories" and output is None and sys.stdout.isatty()):
         show(projection, output, brief=_brief(projection))

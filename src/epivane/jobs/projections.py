@@ -29,18 +29,16 @@ QUICK = Effort(starts=1, iterations=14, draws=4, draw_iterations=1)
 _DATES = ("origin", "fit_until", "as_of")
 
 
-@dataclass
+@dataclass(frozen=True)
 class SavedFits:
-    """A store's fits, each under its state and the fingerprint of its inputs. `reused` counts those that were found."""
+    """A store's fits, each under its state and the fingerprint of its inputs."""
 
     store: Store
-    reused: int = 0
 
     def get(self, location: str, fingerprint: str) -> Fit | None:
         saved = _read(self.store, CALIBRATION, f"{location}-{fingerprint[:16]}")
         if saved is None or saved.details["fingerprint"] != fingerprint:
             return None
-        self.reused += 1
         return Fit.from_tables(saved.tables)
 
     def put(self, location: str, fingerprint: str, fit: Fit) -> None:

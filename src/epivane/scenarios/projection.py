@@ -48,7 +48,8 @@ def project(
     The `paper` preset repeats the fitted year's burden. The default carries on the trend of the years before it.
     """
     spec = spec or calibration.spec
-    _check(calibration, spec, preset, samples)
+    check_options(preset, samples)
+    _check_spec(calibration, spec)
     common = CommonDraws.draw(calibration.trend, years_ahead(spec), samples, np.random.default_rng([seed, 0]))
     plan = Plan(spec, preset, common, seed)
 
@@ -86,10 +87,13 @@ def project(
     )
 
 
-def _check(calibration: Calibration, spec: Spec, preset: str, samples: int) -> None:
+def check_options(preset: str, samples: int) -> None:
     require_choice("preset", preset, PRESETS)
     if not 1 <= samples <= MOST_SAMPLES:
         raise InputError(f"samples is {samples}. Give 1 to {MOST_SAMPLES}; the Scenario Hub asks for 100 to 300.")
+
+
+def _check_spec(calibration: Calibration, spec: Spec) -> None:
     for key in _CALIBRATED_KEYS:
         if getattr(spec, key) != getattr(calibration.spec, key):
             raise InputError(f"The spec's {key} is not the one that was calibrated. Calibrate again with this spec.")
