@@ -63,9 +63,9 @@ def _state_map(by: str, keys: Sequence[Key], tips: marks.Tips, hatched: bool) ->
     fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
     layers = [marks.with_tips(fill, {"title": "datum.name"} | tips)]
     if hatched:
-        lines = {"stroke": palette.INK, "strokeWidth": 0.6, "strokeOpacity": 0.5, "filled": False}
+        lines = {"stroke": palette.INK, "strokeWidth": 0.6, "strokeOpacity": 0.5, "fill": None}
         layers.append(_shapes("hatching", lines, where="datum.limited_coverage"))
-    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False, "strokeJoin": "round"}
+    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "fill": None, "strokeJoin": "round"}
     layers += [_shapes("states", ring, where="datum.location == chosen"), _state_labels(by, keys)]
     return {"projection": {"type": "identity"}, "layer": layers}
 
@@ -75,9 +75,9 @@ def county_map(by: str, keys: Sequence[Key], tips: marks.Tips) -> Spec:
     edge = {"expr": "length(data('rows')) > 400 ? 0 : 0.6"}
     fill = _shapes("counties", {"stroke": "white", "strokeWidth": edge, "cursor": "pointer"})
     fill["encoding"]["color"] = marks.series_colour(by, [*keys, NO_DATA])
-    borders = _shapes("borders", {"stroke": palette.MUTED, "strokeWidth": 0.7, "filled": False}, key="state")
+    borders = _shapes("borders", {"stroke": palette.MUTED, "strokeWidth": 0.7, "fill": None}, key="state")
     borders["transform"].insert(0, {"aggregate": [{"op": "count", "as": "counties"}], "groupby": ["state"]})
-    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "filled": False}
+    ring = {"stroke": palette.INK, "strokeWidth": 2.2, "fill": None}
     chosen = _shapes("counties", ring, where="datum.location == chosen")
     one_state = "data('rows')[0].state == peek(data('rows')).state"
     # The turn keeps Alaska, which crosses the 180th meridian, in one piece.
