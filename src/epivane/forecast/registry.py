@@ -18,7 +18,7 @@ MODELS: dict[str, tuple[str, tuple[str, ...]]] = {
     "boosted": ("epivane.forecast.models.boosted", ("admissions", "ed_visits", "reporting_share")),
     "baseline": ("epivane.forecast.models.baseline", ()),
     "wastewater": ("epivane.forecast.models.wastewater", ("wastewater_level", "wastewater_concentration")),
-    "panel": ("epivane.forecast.models.panel", ("tests",)),
+    "panel": ("epivane.forecast.models.panel", ()),
     "unit": ("epivane.forecast.models.unit", ("cases", "deaths", "ed_visits")),
     "county": ("epivane.forecast.models.county", ("cases", "deaths", "ed_visits")),
 }

@@ -32,7 +32,7 @@ class Settings:
     """The parts of the model, which can be switched off to measure what each adds.
 
     `leads` are the virus's other signals that predict the target. The weights are those of other series' rows in
-    the regression, beside 1 for the target's own.
+    the regression, beside 1 for the target's own. That of other viruses fades once the target has a year of history.
     """
 
     late_reports: bool = True
@@ -105,6 +105,8 @@ def _weighted_predictors(
     smoothed: Mapping[Key, Smoothed], task: Task, places: list[str], settings: Settings
 ) -> list[tuple[Predictors, float]]:
     taught = {key: series for key, series in smoothed.items() if _weight(key, task, settings)}
+    own_years = np.isfinite(smoothed[task.signal, task.pathogen].growth).sum() / 52
+    settings = replace(settings, other_virus_weight=settings.other_virus_weight / max(own_years, 1) ** 2)
     nearness = nearness_of(places)
     weighted: list[tuple[Predictors, float]] = []
     for (signal, pathogen), series in taught.items():
