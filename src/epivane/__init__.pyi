@@ -25,6 +25,7 @@ from .jobs.fetching import Fetched as Fetched
 from .jobs.fetching import fetch as fetch
 from .jobs.importing import Imported as Imported
 from .jobs.importing import import_files as import_files
+from .jobs.scenario_rounds import run_scenarios as run_scenarios
 from .jobs.scenario_specs import read_spec as read_spec
 from .jobs.weekly.writing import write_report as write_report
 from .momentum.gmm.fit import fit_gmm as fit_gmm
