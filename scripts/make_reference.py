@@ -36,7 +36,7 @@ What is listed here, with the commands' output columns, keeps working in every l
 
 ## Commands
 
-- `report`, `export` and the analyses read the store, or only the `FILE` arguments, or the simulated country with `--demo`.
+- `report`, `export` and the analyses read the store, or only the `FILE` arguments, or the simulated `--demo`.
 - Without `-o`, a terminal gets a short table and a pipe gets the whole CSV. Warnings and progress go to standard error.
 - A table made from simulated data has a column `simulated`.
 - The exit status is 0 when done, 1 for bad input or a failed download, and 2 for wrong usage.
@@ -112,7 +112,8 @@ def _python_sections() -> Iterator[str]:
     for name, function in public.items():
         if inspect.isfunction(function):
             yield f"- `{_call(name, function)}`\n  {_summary(function)}"
-    yield "\n`QUANTILE_LEVELS` holds the hubs' 23 levels.\n\n### Classes\n\n`help(epivane.NAME)` describes each table.\n"
+    yield "\n`QUANTILE_LEVELS` holds the hubs' 23 levels."
+    yield "\n### Classes\n\n`help(epivane.NAME)` describes each table.\n"
     for name, cls in public.items():
         if inspect.isclass(cls) and not issubclass(cls, Exception):
             inherited = members(Result) if issubclass(cls, Result) else ()

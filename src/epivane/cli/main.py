@@ -100,4 +100,4 @@ def _print_warnings_plainly() -> None:
             say(f"Warning: {message}")
 
     warnings.simplefilter("always", EpivaneWarning)
-    warnings.showwarning = show_warning  # type: ignore[assignment]
+    warnings.showwarning = show_warning

@@ -46,7 +46,7 @@ _TARGET_WORDS = {
     "wastewater_concentration": "wastewater concentration",
 }
 _TARGET_PREFIX = "wk inc "
-_ROWS_NAMED = 5
+ROWS_NAMED = 5
 
 
 class Target(NamedTuple):
@@ -261,7 +261,7 @@ def _faults() -> list[tuple[pl.Expr, str, str]]:
 
 def _name_rows(faulty: pl.DataFrame) -> str:
     """Such as `a.csv, lines 4, 5`: the first few rows of the first file, and how many others there are."""
-    first = faulty.filter(pl.col("file") == faulty["file"][0]).head(_ROWS_NAMED)
+    first = faulty.filter(pl.col("file") == faulty["file"][0]).head(ROWS_NAMED)
     unit = "row" if first["line"].has_nulls() else "line"
     numbers = ", ".join(str(number) for number in first[unit].sort())
     others = f" and {faulty.height - first.height:,} more" if faulty.height > first.height else ""

@@ -7,7 +7,7 @@ import polars as pl
 from epivane.data.errors import InputError
 
 WEEK = timedelta(days=7)
-_SATURDAY = 6  # in ISO numbering, from Monday = 1
+SATURDAY = 6  # in ISO numbering, from Monday = 1
 
 Day = date | str
 """What public functions take for a date: a `date`, or text such as "2025-12-31"."""
@@ -23,11 +23,11 @@ def to_date(day: Day) -> date:
 
 
 def saturday_on_or_after(day: date) -> date:
-    return day + timedelta(days=(_SATURDAY - day.isoweekday()) % 7)
+    return day + timedelta(days=(SATURDAY - day.isoweekday()) % 7)
 
 
 def saturday_on_or_before(day: date) -> date:
-    return day - timedelta(days=(day.isoweekday() - _SATURDAY) % 7)
+    return day - timedelta(days=(day.isoweekday() - SATURDAY) % 7)
 
 
 def saturdays(first: date, last: date) -> list[date]:
@@ -38,4 +38,4 @@ def saturdays(first: date, last: date) -> list[date]:
 
 def week_ending(day: pl.Expr) -> pl.Expr:
     """The Saturday that ends each day's week."""
-    return day + pl.duration(days=(_SATURDAY - day.dt.weekday().cast(pl.Int32)) % 7)
+    return day + pl.duration(days=(SATURDAY - day.dt.weekday().cast(pl.Int32)) % 7)

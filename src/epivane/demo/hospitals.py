@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.columns import ALL_AGES
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
@@ -29,8 +29,6 @@ RELEASES = 12
 _ADMISSIONS_FROM, _VISITS_FROM = date(2022, 1, 1), date(2022, 10, 1)
 _VISITS_PER_PERSON = 0.008
 
-Values = NDArray[np.float64]
-
 
 def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     first_report = rng.uniform(*FIRST_REPORT, (len(epidemic.states), 1))
@@ -47,16 +45,16 @@ def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     return Observations.from_frame(pl.concat(frames), days=7)
 
 
-def _counts(mean: Values, rng: np.random.Generator) -> Values:
+def _counts(mean: Array, rng: np.random.Generator) -> Array:
     return np.asarray(rng.poisson(mean * rng.gamma(400, 1 / 400, mean.shape)), dtype=float)
 
 
-def _with_total(counts: Values) -> Values:
+def _with_total(counts: Array) -> Array:
     return np.vstack([counts, counts.sum(axis=0)])
 
 
 def _admissions(
-    epidemic: Epidemic, pathogen: str, final: Values, first_report: Values, rng: np.random.Generator
+    epidemic: Epidemic, pathogen: str, final: Array, first_report: Array, rng: np.random.Generator
 ) -> Iterator[pl.DataFrame]:
     # What is still missing from a week falls by two thirds with each release.
     missing = (1 - first_report) * rng.uniform(0.6, 1.4, final.shape)
@@ -80,7 +78,7 @@ def _visits(epidemic: Epidemic, pathogen: str, rng: np.random.Generator) -> Iter
 
 def _release(
     epidemic: Epidemic,
-    values: Values,
+    values: Array,
     first: date,
     day: date,
     source: str,

@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.columns import LIMITED_COVERAGE
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
@@ -34,8 +34,6 @@ _LEVELS_FROM = date(2022, 1, 1)
 _CONCENTRATIONS = (date(2020, 3, 7), date(2024, 4, 29))
 _INFECTIONS_UNTIL = date(2022, 12, 16)
 
-Values = NDArray[np.float64]
-
 
 def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     places = [NATION, *REGIONS, *epidemic.states]
@@ -51,7 +49,7 @@ def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     )
 
 
-def percent_infectious(epidemic: Epidemic, pathogen: str, places: list[str], delay: int = 0) -> Values:
+def percent_infectious(epidemic: Epidemic, pathogen: str, places: list[str], delay: int = 0) -> Array:
     """[place, week]: the true share infected in each week of `epidemic.saturdays`, seen `delay` days late."""
     members = np.array([epidemic.members(place) for place in places], dtype=float)
     return np.asarray(100 * members @ epidemic.weekly(pathogen, delay) / (members @ epidemic.populations)[:, None])
@@ -86,7 +84,7 @@ def _infections(epidemic: Epidemic, rng: np.random.Generator) -> pl.DataFrame:
     return _labelled(rows, "ihme", "infections", "covid", 1, _INFECTIONS_UNTIL)
 
 
-def _weeks(epidemic: Epidemic, places: list[str], values: Values, first: date, before: date) -> pl.DataFrame:
+def _weeks(epidemic: Epidemic, places: list[str], values: Array, first: date, before: date) -> pl.DataFrame:
     weeks = slice(bisect_left(epidemic.saturdays, first), bisect_left(epidemic.saturdays, before))
     return Panel(places, epidemic.saturdays[weeks], values[:, weeks]).to_frame()
 

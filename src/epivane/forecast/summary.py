@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from epivane.data.bands import BANDS
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.forecast.history import CorrectedHistory, weeks_stale
 from epivane.forecast.task import Array, Prediction, Task
@@ -10,13 +11,7 @@ from epivane.forecast.task import Array, Prediction, Task
 RISE_HORIZON = 1
 """The chance of a rise is for this horizon: two weeks after the newest that an up-to-date feed holds."""
 
-_BANDS = {
-    "median": "0.5",
-    "value_lower50": "0.25",
-    "value_upper50": "0.75",
-    "value_lower95": "0.025",
-    "value_upper95": "0.975",
-}
+_BANDS = {"median": "0.5"} | {f"value_{bound}": str(level) for bound, level in BANDS.items()}
 _RISE = pl.Schema(
     {"location": pl.String, "from_date": pl.Date, "from_value": pl.Float64, "date": pl.Date, "probability": pl.Float64}
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-ROWS_NAMED = 5
+from epivane.data.forecasts import ROWS_NAMED
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.columns import COUNT_SIGNALS
-
-Array = NDArray[np.float64]
 
 MIDWEEK = 3
 """Days from the middle of a week, which its value stands for, to the Saturday that names it."""

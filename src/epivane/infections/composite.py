@@ -10,9 +10,9 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.infections.alignment import (
     LEAST_OVERLAP_DAYS,
-    Array,
     Calendar,
     correlation,
     delayed,

@@ -5,9 +5,9 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.places import NATION
 from epivane.infections import published
-from epivane.infections.alignment import Array
 from epivane.infections.evidence import Evidence
 
 PANDEMIC_START = date(2020, 1, 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from epivane.infections.alignment import Array
+from epivane.data.arrays import Array
 from epivane.infections.season import median_of_known
 
 LEAST_WEEKS = 12

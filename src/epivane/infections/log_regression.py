@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epivane.infections.alignment import Array
+from epivane.data.arrays import Array
 from epivane.infections.history import History, carried_forward
 from epivane.infections.pmc_regression import LAG_TERMS, LAGS, one_week_fit
 from epivane.infections.season import YEAR_WEEKS, moving_average, seasonal_median

@@ -7,14 +7,15 @@ from math import exp, hypot, log
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
+from epivane.data.bands import Z95
 from epivane.data.places import NATION, location_name
 from epivane.infections import published
-from epivane.infections.alignment import Array, Calendar, overlap
+from epivane.infections.alignment import Calendar, overlap
 from epivane.infections.cdc_methods import method_on
 from epivane.infections.composite import Composite
 from epivane.infections.levels import Levels
 
-Z95 = 1.959964
 _HALF_YEAR = 182
 _METHOD_LOG_SD = log(1 + published.METHOD_ERROR) / Z95
 _RELEASE_AGE = timedelta(days=10)

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.infections import pmc_regression
-from epivane.infections.alignment import Array
 from epivane.infections.history import LEAST_WEEKS, History
 from epivane.infections.log_regression import LogRegression, habits_of
 from epivane.infections.pmc_regression import PmcRegression

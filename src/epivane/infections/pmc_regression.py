@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from epivane.infections.alignment import Array
+from epivane.data.arrays import Array
 from epivane.infections.history import History
 from epivane.infections.season import moving_average, seasonal_median
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from epivane.infections.alignment import Array
+from epivane.data.arrays import Array
 
 OPEN_WEEKS = 4
 """A level counts as settled in the first release this many weeks after its own."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epivane.infections.alignment import Array
+from epivane.data.arrays import Array
 
 YEAR_WEEKS = 365.25 / 7
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import isfinite
 
 from epivane.data.errors import InputError, require_choice
+from epivane.data.result import PRESETS
 
-PRESETS = ("default", "paper")
 PMC_VERSIONS = ("2.0", "2.0.4", "2.0.5")
 
 

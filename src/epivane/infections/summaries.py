@@ -6,11 +6,12 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.columns import LIMITED_COVERAGE, has_flag
 from epivane.data.panel import Panel
 from epivane.data.places import NATION, location_name
 from epivane.infections import prevalence
-from epivane.infections.alignment import Array, to_weeks
+from epivane.infections.alignment import to_weeks
 from epivane.infections.composite import CORRELATION_SCHEMA
 from epivane.infections.evidence import Evidence
 from epivane.infections.outlook import Outlook

@@ -6,15 +6,15 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
+from epivane.data.bands import BANDS, Z95
 from epivane.infections import prevalence
-from epivane.infections.alignment import MIDWEEK, Array
+from epivane.infections.alignment import MIDWEEK
 from epivane.infections.composite import COMPOSITE
 from epivane.infections.evidence import Evidence
-from epivane.infections.multiplier import Z95
 from epivane.infections.outlook import Outlook, t4_quantiles
 from epivane.infections.settings import Settings
 
-BANDS = {"lower95": 0.025, "lower50": 0.25, "upper50": 0.75, "upper95": 0.975}
 PROBABILITIES = tuple(BANDS.values())
 MEASURES = ("level", "daily_infections", "percent_infectious", "one_in")
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
 from epivane.data.observations import Observations
 from epivane.data.places import NATION
 from epivane.data.revisions import late_reports
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.series import Series
 
 

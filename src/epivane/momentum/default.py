@@ -14,10 +14,11 @@ It departs from equation 3 of Oehmke et al. (2020) where that equation's tests f
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.momentum.equation import PanelModel, Window, beside, diagnostics_table, template_table
 from epivane.momentum.gmm.estimator import estimate
 from epivane.momentum.gmm.fixed_effects import fixed_effects
-from epivane.momentum.gmm.model import Array, LaggedInstrument, Method, Model, lag
+from epivane.momentum.gmm.model import LaggedInstrument, Method, Model, lag
 from epivane.momentum.gmm.result import GmmFit
 
 METHOD = Method(transform="orthogonal", collapse=True, small=True)

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.hypotheses import Statistic
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.gmm.result import GmmFit
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
+from epivane.data.bands import Z95
 from epivane.momentum import labels, rt
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.growth import WEEKS, Growth, estimate_growth, on_log_scale
 from epivane.momentum.series import Series
 
@@ -92,8 +93,8 @@ def _growth_columns(growth: Growth, reported_weeks: Array) -> dict[str, Array]:
         # Two weeks show one change, and so no change of pace.
         "probability_accelerating": np.where(reported_weeks > 2, ndtr(growth.change / growth.change_sd), np.nan),
         "growth": np.expm1(growth.rate),
-        "growth_lower95": np.expm1(growth.rate - 1.96 * growth.rate_sd),
-        "growth_upper95": np.expm1(growth.rate + 1.96 * growth.rate_sd),
+        "growth_lower95": np.expm1(growth.rate - Z95 * growth.rate_sd),
+        "growth_upper95": np.expm1(growth.rate + Z95 * growth.rate_sd),
     }
 
 

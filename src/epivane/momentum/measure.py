@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError, MissingData, listed, require_choice
 from epivane.data.observations import Observations, as_list
 from epivane.data.pathogens import pathogen_name
 from epivane.data.places import STATES, location_name, resolve_locations
+from epivane.data.result import PRESETS
 from epivane.data.weeks import Day, to_date
 from epivane.momentum import paper
 from epivane.momentum.corrections import correct
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.indicators import pooled_persistence, weekly_indicators
 from epivane.momentum.modelling import fit_panel, window_periods
 from epivane.momentum.places import declines, places_table
@@ -53,7 +54,7 @@ def measure_momentum(
         threshold: The speed that counts as an outbreak. By default 10 daily cases per 100,000, for cases alone.
         repair: Mend negative counts, one-day backlogs, and more cases than tests.
     """
-    is_paper = require_choice("preset", preset, ("default", "paper")) == "paper"
+    is_paper = require_choice("preset", preset, PRESETS) == "paper"
     pathogen, wanted = pathogen_name(pathogen), as_list(locations) if locations else None
     start, end = (None if day is None else to_date(day) for day in (first, last))
     if start and end and start > end:

@@ -4,12 +4,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError, listed
 from epivane.data.places import location_name
 from epivane.momentum import default, paper
 from epivane.momentum.equation import PanelModel, Window
 from epivane.momentum.gmm.estimator import TooLargeError
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.series import Series
 
 _TESTS_NEEDED = 0.8  # of the rows with cases; with fewer, the term would cost more rows than it is worth

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.momentum.equation import (
     PanelModel,
     Window,
@@ -21,7 +22,7 @@ from epivane.momentum.equation import (
 from epivane.momentum.gmm.equations import CONSTANT
 from epivane.momentum.gmm.estimator import estimate
 from epivane.momentum.gmm.fixed_effects import fixed_effects
-from epivane.momentum.gmm.model import Array, LaggedInstrument, Method, Model, lag
+from epivane.momentum.gmm.model import LaggedInstrument, Method, Model, lag
 from epivane.momentum.gmm.result import GmmFit
 
 METHOD = Method(errors="classical", constant=True)

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.places import location_name
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.series import Series
 
 OUTBREAK_SPEED = 10.0

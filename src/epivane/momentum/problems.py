@@ -5,9 +5,9 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.errors import listed
 from epivane.data.places import location_name
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.series import Series
 
 _BACKLOG_RATIO = 3

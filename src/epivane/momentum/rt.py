@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
-from epivane.momentum.gmm.model import Array
 
 # A gamma prior with mean 1, worth one event. Cori's mean of 5 would call a place with a handful of events growing.
 PRIOR_SHAPE = PRIOR_RATE = 1.0

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.columns import ALL_AGES, COUNT_SIGNALS
 from epivane.data.errors import InputError, MissingData, listed, require_choice
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel, one_source, to_weekly
 from epivane.data.pathogens import pathogen_label
 from epivane.data.places import FIFTY_STATES_AND_DC, NATION, location_name, resolve_locations
-from epivane.momentum.gmm.model import Array
 
 SIGNALS = ("admissions", "ed_visits", "cases", "wastewater_level", "wastewater_concentration", "deaths", "infections")
 """In order of preference, among those that are up to date."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from epivane.scenarios.groups import SERIES, Array
+from epivane.data.arrays import Array
+from epivane.scenarios.groups import SERIES
 
 SEGMENTS = 5
 PARAMETERS = (

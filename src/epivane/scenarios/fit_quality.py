@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.scenarios.grid import grid
-from epivane.scenarios.groups import ADMISSIONS, DEATHS, SIGNALS, Array
+from epivane.scenarios.groups import ADMISSIONS, DEATHS, SIGNALS
 from epivane.scenarios.history import WELL_REPORTED
 
 BAD_FIT = 0.15

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.errors import MissingData
 from epivane.scenarios.fit import PARAMETERS, SEGMENTS, Effort, Fit
-from epivane.scenarios.groups import ADMISSIONS, ADULT_ADMISSIONS, CHILD_ADMISSIONS, COMPARTMENTS, DEATHS, SERIES, Array
+from epivane.scenarios.groups import ADMISSIONS, ADULT_ADMISSIONS, CHILD_ADMISSIONS, COMPARTMENTS, DEATHS, SERIES
 from epivane.scenarios.least_squares import linearise, minimise
 from epivane.scenarios.model import Vaccination
 from epivane.scenarios.parameters import Parameters

@@ -1,9 +1,6 @@
 """The names along the axes of the model's arrays."""
 
 import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[np.float64]
 
 CHILDREN, LOW_RISK, HIGH_RISK, OLDER = GROUPS = ("0-17", "18-64 low risk", "18-64 high risk", "65+")
 AGE_GROUPS = ("0-64", "65+")

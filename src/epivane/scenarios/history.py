@@ -6,13 +6,14 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.columns import ALL_AGES, SUPPRESSED, has_flag
 from epivane.data.errors import InputError
 from epivane.data.forecasts import VOLUNTARY_ADMISSIONS
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel, one_source, to_weekly
 from epivane.data.places import FIFTY_STATES_AND_DC
-from epivane.scenarios.groups import ADMISSIONS, DEATHS, Array
+from epivane.scenarios.groups import ADMISSIONS, DEATHS
 from epivane.scenarios.proxy import admissions_from_visits, scaled_to
 from epivane.scenarios.timeline import YEAR, Timeline
 

@@ -5,11 +5,9 @@ when it is compiled, which is what lets the compiler turn it into vector instruc
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epivane.compute_kernels import kernel
-
-Array = NDArray[np.float64]
+from epivane.data.arrays import Array
 
 BLOCK = 32
 _GROUPS = 4

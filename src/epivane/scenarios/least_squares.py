@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epivane.scenarios.groups import Array
+from epivane.data.arrays import Array
 
 Residuals = Callable[[Array], Array]
 """From `points[parameter, copy, problem]` to `residuals[residual, copy, problem]`."""

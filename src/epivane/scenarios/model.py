@@ -22,8 +22,9 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.scenarios import kernel
-from epivane.scenarios.groups import GROUPS, Array
+from epivane.scenarios.groups import GROUPS
 from epivane.scenarios.spec import Disease
 
 SHARE_AGAINST_INFECTION = 7 / 9

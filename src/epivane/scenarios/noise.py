@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from epivane.compute_kernels import kernel
-from epivane.scenarios.groups import Array
+from epivane.data.arrays import Array
 
 _LARGE_MEAN = 30
 

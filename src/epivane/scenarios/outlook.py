@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.scenarios.groups import Array
+from epivane.data.arrays import Array
 from epivane.scenarios.history import moving_mean
 from epivane.scenarios.timeline import YEAR
 from epivane.scenarios.trend import Trend

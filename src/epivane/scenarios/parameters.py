@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.scenarios.fit import PARAMETERS, SEGMENTS
-from epivane.scenarios.groups import Array
 from epivane.scenarios.model import Seasonality
 from epivane.scenarios.timeline import FIT_END, YEAR, Timeline
 

@@ -11,6 +11,7 @@ import polars as pl
 from epivane.compute import Progress, parallel_map
 from epivane.data.errors import InputError, MissingData, require_choice
 from epivane.data.places import location_name
+from epivane.data.result import PRESETS
 from epivane.scenarios.calibration import Calibration, members
 from epivane.scenarios.outlook import CommonDraws
 from epivane.scenarios.spec import Spec
@@ -19,7 +20,6 @@ from epivane.scenarios.timeline import Timeline
 from epivane.scenarios.trajectories import Plan, Trajectories, project_state, years_ahead
 from epivane.scenarios.vaccination import require_curves, roll_out
 
-PRESETS = ("default", "paper")
 MOST_SAMPLES = 1000
 _CALIBRATED_KEYS = ("fit_until", "past_effectiveness", "proxy", "disease", "history")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epivane.scenarios.groups import Array
+from epivane.data.arrays import Array
 from epivane.scenarios.timeline import YEAR
 
 NEARBY_WEEKS = 13

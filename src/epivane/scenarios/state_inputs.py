@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import MissingData
 from epivane.data.places import FIFTY_STATES_AND_DC
 from epivane.scenarios.community import Community, Severity, build_community
 from epivane.scenarios.fitting import Objective
-from epivane.scenarios.groups import ADMISSIONS, DEATHS, Array
+from epivane.scenarios.groups import ADMISSIONS, DEATHS
 from epivane.scenarios.history import History
 from epivane.scenarios.outlook import PAST_YEARS
 from epivane.scenarios.spec import Spec

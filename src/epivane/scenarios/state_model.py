@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.scenarios.community import Community
-from epivane.scenarios.groups import IN_AGE_GROUP, Array
+from epivane.scenarios.groups import IN_AGE_GROUP
 from epivane.scenarios.model import Run, Vaccination, simulate
 from epivane.scenarios.parameters import Parameters
 from epivane.scenarios.spec import Disease

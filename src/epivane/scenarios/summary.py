@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
+from epivane.data.bands import BANDS
 from epivane.data.columns import ALL_AGES
 from epivane.data.result import Result
 from epivane.scenarios.grid import grid
-from epivane.scenarios.groups import AGE_GROUPS, COMPARTMENTS, SIGNALS, Array
+from epivane.scenarios.groups import AGE_GROUPS, COMPARTMENTS, SIGNALS
 from epivane.scenarios.spec import Spec
 
 if TYPE_CHECKING:  # Reading a saved summary should not wait for the compiler to load.
     from epivane.scenarios.trajectories import Trajectories
 
 _AGES = (ALL_AGES, *AGE_GROUPS)
-_BANDS = {"lower95": 0.025, "lower50": 0.25, "upper50": 0.75, "upper95": 0.975}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -98,11 +99,11 @@ def initial_shares(places: Mapping[str, "Trajectories"]) -> pl.DataFrame:
 
 def _with_quantiles(keys: pl.DataFrame, samples: Array) -> pl.DataFrame:
     ordered = np.sort(samples, axis=-1)
-    return keys.with_columns(median=_column(np.median(ordered, axis=-1)), **_bands("value", ordered, *_BANDS))
+    return keys.with_columns(median=_column(np.median(ordered, axis=-1)), **_bands("value", ordered, *BANDS))
 
 
 def _bands(name: str, samples: Array, *ends: str) -> dict[str, pl.Series]:
-    quantiles = np.quantile(samples, [_BANDS[end] for end in ends], axis=-1)
+    quantiles = np.quantile(samples, [BANDS[end] for end in ends], axis=-1)
     return {f"{name}_{end}": _column(values) for end, values in zip(ends, quantiles, strict=True)}
 
 

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.weeks import saturday_on_or_before
-from epivane.scenarios.groups import Array
 
 YEAR = 52
 LEAD_IN = 4

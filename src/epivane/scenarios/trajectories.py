@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.scenarios.calibration import CalibratedState
-from epivane.scenarios.groups import ADMISSIONS, DEATHS, IN_AGE_GROUP, Array
+from epivane.scenarios.groups import ADMISSIONS, DEATHS, IN_AGE_GROUP
 from epivane.scenarios.model import Run
 from epivane.scenarios.noise import observed_counts
 from epivane.scenarios.outlook import CommonDraws, Course, repeated_course, trending_course

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epivane.scenarios.groups import Array
+from epivane.data.arrays import Array
 
 DAMPING = 0.75
 """The share of the past trend that carries into the next year. At origins from April 2023 to April 2024, burden went

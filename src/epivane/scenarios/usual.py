@@ -9,9 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.scenarios.calibration import CalibratedState
 from epivane.scenarios.fit import SEGMENTS
-from epivane.scenarios.groups import GROUPS, Array
+from epivane.scenarios.groups import GROUPS
 from epivane.scenarios.least_squares import minimise
 from epivane.scenarios.model import Run, Vaccination
 from epivane.scenarios.parameters import Parameters

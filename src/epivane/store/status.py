@@ -77,7 +77,7 @@ def _feed_table(imports: Sequence[Import], today: date) -> pl.DataFrame:
 
 
 def _import_row(entry: Import, damage: Damaged | None) -> dict[str, object]:
-    row = {"number": entry.number, "state": "damaged" if damage else "sound"}
+    row: dict[str, object] = {"number": entry.number, "state": "damaged" if damage else "sound"}
     try:
         manifest = entry.manifest
     except Damaged:

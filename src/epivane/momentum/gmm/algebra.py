@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epivane.momentum.gmm.model import Array
+from epivane.data.arrays import Array
 
 # A column is redundant when the others explain all but this share of its sum of squares.
 REDUNDANT = 1e-12

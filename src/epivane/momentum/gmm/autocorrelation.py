@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.equations import Equations
 from epivane.momentum.gmm.hypotheses import Statistic, normal
 from epivane.momentum.gmm.instruments import Instruments
-from epivane.momentum.gmm.model import Array
 from epivane.momentum.gmm.steps import Step
 
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
 from epivane.momentum.gmm.algebra import independent_rows, inverse_root, inverse_root_within
 from epivane.momentum.gmm.autocorrelation import autocorrelation_tests
 from epivane.momentum.gmm.equations import CONSTANT, Equations, build_equations
 from epivane.momentum.gmm.hypotheses import chi_square
 from epivane.momentum.gmm.instruments import build_instruments, count_lagged
-from epivane.momentum.gmm.model import Array, Method, Model
+from epivane.momentum.gmm.model import Method, Model
 from epivane.momentum.gmm.result import GmmFit
 from epivane.momentum.gmm.steps import Step, sandwich, take_step, windmeijer
 from epivane.momentum.gmm.transforms import Sample

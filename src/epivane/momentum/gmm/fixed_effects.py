@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.algebra import left_inverse
 from epivane.momentum.gmm.estimator import small_sample
-from epivane.momentum.gmm.model import Array, Model
+from epivane.momentum.gmm.model import Model
 from epivane.momentum.gmm.result import coefficient_table
 
 

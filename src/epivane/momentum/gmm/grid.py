@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError, did_you_mean, listed
-from epivane.momentum.gmm.model import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.algebra import inverse_root
-from epivane.momentum.gmm.model import Array
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.algebra import row_basis
-from epivane.momentum.gmm.model import Array, LaggedInstrument, lag
+from epivane.momentum.gmm.model import LaggedInstrument, lag
 from epivane.momentum.gmm.transforms import Sample
 
 # Places are taken this many at a time, which keeps the work in the processor's cache and the time linear in places.

@@ -7,9 +7,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
 
-Array = NDArray[np.float64]
 Transform = Literal["difference", "orthogonal"]
 Errors = Literal["classical", "robust"]
 

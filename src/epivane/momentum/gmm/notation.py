@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
-from epivane.momentum.gmm.model import Array
 
 _LAGGED = re.compile(r"[Ll](?:(?P<one>\d*)|\((?P<first>\d+)(?:[/:](?P<last>\d+))?\))\.(?P<name>.+)")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

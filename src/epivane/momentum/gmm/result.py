@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError
 from epivane.momentum.gmm.equations import CONSTANT
 from epivane.momentum.gmm.hypotheses import Statistic, two_sided, wald
-from epivane.momentum.gmm.model import Array, Method
+from epivane.momentum.gmm.model import Method
 from epivane.momentum.gmm.notation import linear_combination
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.momentum.gmm.algebra import left_inverse
 from epivane.momentum.gmm.equations import Equations
 from epivane.momentum.gmm.instruments import Instruments
-from epivane.momentum.gmm.model import Array
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from epivane.momentum.gmm.model import Array, Method
+from epivane.data.arrays import Array
+from epivane.momentum.gmm.model import Method
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ import re
 import polars as pl
 
 from epivane.data.errors import warn
+from epivane.data.weeks import SATURDAY
 from epivane.sources.exported import period_lengths
 from epivane.sources.names import words_in
 from epivane.sources.own.roles import Roles
 from epivane.sources.tables.dates import month_number
 from epivane.sources.tables.table import Table
 
-_SATURDAY = 6
 _FEWEST_STEPS = 3
 _MOSTLY = 0.8
 
@@ -84,7 +84,7 @@ def _are_months(days: pl.Series) -> bool:
 def _usual_length(table: Table, days: pl.Series, steps: pl.Series) -> int:
     remedy = 'If not, add a column "days" with the length of each row\'s period.'
     if steps.is_empty():
-        length = 7 if days[0].isoweekday() == _SATURDAY else 1
+        length = 7 if days[0].isoweekday() == SATURDAY else 1
         period = "the end of a week" if length == 7 else "one day"
         warn(f"{table.name} has one date, which was taken as {period}. {remedy}")
         return length
@@ -110,7 +110,7 @@ def _warn_if_months_could_be_weeks(table: Table, column: str, periods: pl.DataFr
 
 
 def _warn_unless_saturdays(table: Table, days: pl.Series) -> None:
-    if len(days) and not (days.dt.weekday() == _SATURDAY).any():
+    if len(days) and not (days.dt.weekday() == SATURDAY).any():
         warn(
             f"{table.name}: the weeks are dated on a {days[0]:%A}, which was taken as their last day. "
             "If it is their first, pass --column week_start=NAME."

@@ -3,10 +3,11 @@
 import polars as pl
 
 from epivane.data.errors import UnknownLayout
-from epivane.data.places import STATES, county_names, us_location
+from epivane.data.places import STATES, us_location
 from epivane.infections.areas import SITE_AREAS
 from epivane.sources.layout import Layout, Rows
 from epivane.sources.publishers import nwss
+from epivane.sources.tables.locations import county_in
 from epivane.sources.tables.table import Table, name_key
 
 _STATE = ("state_territory", "wwtp_jurisdiction", "state", "jurisdiction")
@@ -29,27 +30,22 @@ def site_areas(table: Table, sites: pl.Series, dates: pl.Series) -> pl.DataFrame
         population=table.numbers(*_POPULATION, whole=True) if table.find(*_POPULATION) else blank.cast(pl.Float64),
     )
     newest = facts.sort("date").group_by("location").agg(pl.exclude("date").drop_nulls().last()).sort("location")
-    counties = {(fips[:2], _county_key(name)): fips for fips, name in county_names().items()}
     rows = [
         (site, area, population)
         for site, state, served, population in newest.iter_rows()
-        for area in _areas(state, served, counties) or [""]
+        for area in _areas(state, served) or [""]
     ]
     schema = pl.Schema({"location": pl.String(), "area": pl.String(), "population": pl.Float64()})
     return pl.DataFrame(rows, schema, orient="row").with_columns(as_of=pl.lit(None, pl.Date))
 
 
-def _areas(state: str | None, served: str | None, counties: dict[tuple[str, str], str]) -> list[str]:
+def _areas(state: str | None, served: str | None) -> list[str]:
     code = "36" if name_key(state or "") in ("newyorkcity", "nyc") else us_location(state or "")
     names = [name.strip() for name in (served or "").replace(";", ",").split(",")]
-    found = [us_location(name) if name.isdigit() else counties.get((code or "", _county_key(name))) for name in names]
+    found = [us_location(name) if name.isdigit() else county_in(code or "", name) for name in names]
     served_counties = [county for county in found if county and len(county) == 5]
     states = [code] if code and code in STATES else [county[:2] for county in served_counties[:1]]
     return list(dict.fromkeys(states + served_counties))
-
-
-def _county_key(name: str) -> str:
-    return name_key(name.lower().replace("saint ", "st ").removesuffix(" county").removesuffix(" parish"))
 
 
 def _refuse_percentiles(table: Table) -> Rows:

@@ -67,7 +67,7 @@ def _codes(texts: Sequence[str], states: Sequence[str | None], hint: str | None,
     for text, home in zip(texts, homes, strict=True):
         code = us_location(text)
         if home in STATES and (hint == "county" or code != home):
-            code = _county_in(home, text) or (code if hint != "county" or text[:1].isdigit() else None)
+            code = county_in(home, text) or (code if hint != "county" or text[:1].isdigit() else None)
         elif hint == "county" and not certain and code in STATES:
             code = None  # Washington and Delaware are counties too.
         codes.append(code or _county_with_state(text))
@@ -90,7 +90,8 @@ def _counties() -> dict[tuple[str, str], str]:
     return codes
 
 
-def _county_in(state: str, text: str) -> str | None:
+def county_in(state: str, text: str) -> str | None:
+    """The FIPS code of the county that `text` names or numbers in a state."""
     if re.fullmatch(r"[0-9]{1,3}", text):
         return code if (code := state + text.zfill(3)) in county_names() else None
     return _counties().get((state, _county_key(text)))
@@ -100,7 +101,7 @@ def _county_with_state(text: str) -> str | None:
     """The code for "Allegheny County, PA". Without the word "County", "Erie, PA" may as well be the city."""
     name, _, state = text.removesuffix(", US").rpartition(",")
     home = us_location(state) if re.search(_COUNTY_WORDS, name.casefold()) or name.endswith(" city") else None
-    return _county_in(home, name) if home in STATES else None
+    return county_in(home, name) if home in STATES else None
 
 
 def _only_state_with(texts: Sequence[str]) -> str | None:
