@@ -15,6 +15,8 @@ from benchmarks.measure import ONE_THREAD, Figure, Usage, data_dir, peer_python,
 from epivane.risk.divergence import basis_losses, divergences, not_falling, rising
 
 MANY_PLACES = 30_000
+REPORTED_WEEKS = 66
+"""As many as the real daily reports span."""
 
 
 def figures() -> Iterator[Figure]:
@@ -52,7 +54,7 @@ def beside_timesmash(folder: Path, scratch: Path) -> Iterator[Figure]:
 
 def _compare(name: str, ours: Callable[[], np.ndarray], peer: Usage, theirs: np.ndarray) -> Iterator[Figure]:
     gap, seconds = np.abs(ours() - theirs).max(), []
-    for _ in range(5):
+    for _ in range(20):
         start = time.process_time()
         ours()
         seconds.append(time.process_time() - start)
@@ -77,34 +79,25 @@ def commands(folder: Path, scratch: Path) -> Iterator[Figure]:
 
 def many_places(folder: Path, scratch: Path) -> Iterator[Figure]:
     """Invented places: the real histories with fresh counting noise, under 30,000 made-up county codes."""
-    run_measured([sys.executable, "-m", __name__, folder, scratch / "flu.csv"])
-    store, output = ("--store", scratch / "large"), ("-o", scratch / "out.parquet")
-    yield from _within(
-        "30,000 places, 471 weeks: the score from the file",
-        run_epivane("risk", scratch / "flu.csv", *output),
-        None,
-        4000,
-    )
-    yield from _within(
-        "30,000 places: the import",
-        run_epivane("import", scratch / "flu.csv", "--released", "2024-01-07", *store),
-        None,
-        4000,
-    )
-    options = ("--level", "county", "--signal", "cases", "--pathogen", "flu", "--as-of", "2024-01-10")
-    yield from _within(
-        "30,000 places: a week's forecast", run_epivane("forecast", *options, *store, *output), None, 4000
-    )
+    run_measured([sys.executable, "-m", __name__, folder, scratch])
+    output = ("-o", scratch / "out.parquet")
+    usage = run_epivane("risk", scratch / "flu_history.csv", *output)
+    yield from _within("30,000 places: the score from 471 weeks", usage, None, 4000)
+    options = ("--level", "county", "--signal", "cases", "--released", "2024-01-07", "--as-of", "2024-01-10")
+    usage = run_epivane("forecast", scratch / "flu_recent.csv", *options, *output)
+    yield from _within(f"30,000 places: a week's forecast from {REPORTED_WEEKS} weeks", usage, None, 4000)
 
 
-def _write_many_places(folder: Path, path: Path) -> None:
+def _write_many_places(folder: Path, scratch: Path) -> None:
     from epivane.data.places import FIFTY_STATES_AND_DC
 
     rng, counts = np.random.default_rng(0), paper.influenza(folder)[1]
     counts = rng.poisson(counts[rng.integers(len(counts), size=MANY_PLACES)])
     codes = [f"{state}{county:03}" for state in FIFTY_STATES_AND_DC for county in range(1, 601)][:MANY_PLACES]
     weeks = [str(date(2024, 1, 6) - timedelta(weeks=back)) for back in reversed(range(counts.shape[1]))]
-    pl.DataFrame(counts, weeks).insert_column(0, pl.Series("fips", codes)).write_csv(path)
+    table = pl.DataFrame(counts, weeks).insert_column(0, pl.Series("fips", codes))
+    table.write_csv(scratch / "flu_history.csv")
+    table.select("fips", *weeks[-REPORTED_WEEKS:]).write_csv(scratch / "flu_recent.csv")
 
 
 def _within(name: str, usage: Usage, seconds: float | None, megabytes: float) -> Iterator[Figure]:

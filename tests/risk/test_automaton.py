@@ -41,7 +41,7 @@ def test_kernel_equals_algorithm_a(seed, states, alphabet, length, floor):
 @pytest.mark.parametrize("threads", [1, 3])
 def test_every_sequence_is_scored_whatever_the_number_of_threads(monkeypatch, threads):
     monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
-    sequences = np.random.default_rng(0).integers(2, size=(201, 11))
+    sequences = np.random.default_rng(0).integers(2, size=(401, 11))
     expected = [slow_log_loss(BASIS["T4"], sequence, STATE_FLOOR) for sequence in sequences]
     assert BASIS["T4"].log_loss(sequences) == pytest.approx(expected)
 

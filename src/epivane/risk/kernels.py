@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from epivane.compute_kernels import kernel
 
-LANES = 64
+LANES = 128
 """Sequences advanced in step. The innermost loops run across them, which lets the processor use vector instructions."""
 
-_STEPS_PER_LOGARITHM = 8
+_STEPS_PER_LOGARITHM = 16
 
 
 def on_all_cores(work: Callable[[slice], None], rows: int) -> None:
@@ -60,10 +60,9 @@ def surprise(
                     matches[symbol, lane] = 1.0 if (current[lane] == symbol) | (current[lane] < 0) else 0.0
             for state in range(states):
                 for symbol in range(alphabet):
-                    emit, into = probabilities[state, symbol], following[transitions[state, symbol]]
-                    source, match = belief[state], matches[symbol]
+                    emit, target = probabilities[state, symbol], transitions[state, symbol]
                     for lane in range(lanes):
-                        into[lane] += source[lane] * match[lane] * emit
+                        following[target, lane] += belief[state, lane] * matches[symbol, lane] * emit
             for lane in range(lanes):
                 chance[lane] = 0.0
             for state in range(states):

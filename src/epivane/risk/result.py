@@ -42,7 +42,3 @@ class Risk(Result):
     no_regression: str | None
     dispersion: float | None
     unit_adds: AddedValue | None
-
-    @property
-    def left_out(self) -> Mapping[str, str]:
-        return self.skipped

@@ -61,7 +61,7 @@ def test_a_missing_report_is_null_and_the_next_count_is_marked_as_built_up(tmp_p
 
 
 def test_places_without_a_county_code_are_kept_by_name(tmp_path):
-    totals = {",Kansas City,Missouri": (0, 5), "90029,Unassigned,Missouri": (0, 2), "66,,Guam": (0, 1)}
+    totals = {",Kansas City,Missouri": (0, 5), "90029,Unassigned,Missouri": (0, 2), "66000,,Guam": (0, 1)}
     with pytest.warns(EpivaneWarning, match='3 places have no county FIPS code \\("Kansas City, Missouri"'):
         found = read(reports(tmp_path, totals))
     assert found.distinct("location") == ["Guam", "Kansas City, Missouri", "Unassigned, Missouri"]

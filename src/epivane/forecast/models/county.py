@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from epivane.data.columns import COUNT_SIGNALS, has_flag
@@ -30,7 +31,8 @@ def predict(observations: Observations, task: Task) -> Prediction:
     shares = task.signal == "ed_visits"
     if not shares and task.signal not in COUNT_SIGNALS:
         raise InputError(f"The county model forecasts counts and ed_visits, not {task.signal}. Choose another --model.")
-    observations = observations.select(pathogen=task.pathogen).filter(~has_flag(ACCUMULATED))
+    recent = pl.col("date") > task.last_week - _MOST_WEEKS * WEEK
+    observations = observations.filter(recent, pl.col("pathogen") == task.pathogen, ~has_flag(ACCUMULATED))
     history = _recent(observations, task)
     areas = reporting_areas(observations, history.locations, history.values) if shares else history.locations
     _, distinct, row_of = np.unique(areas, return_index=True, return_inverse=True)

@@ -104,7 +104,9 @@ def _report_dates(table: Table) -> pl.Series | pl.Expr:
 def _places(table: Table) -> pl.DataFrame:
     """Counties by their code, and all other places (prisons, health districts, "Unassigned") by their name."""
     codes = table.fips("FIPS")
-    counties = [code for code in codes.unique().drop_nulls() if location_type(code) == "county" and code[2:] < "888"]
+    counties = [
+        code for code in codes.unique().drop_nulls() if location_type(code) == "county" and "000" < code[2:] < "888"
+    ]
     name = pl.concat_str(table.text("Admin2"), table.text("Province_State"), separator=", ", ignore_nulls=True)
     places = pl.select(code=codes, name=name).with_columns(is_county=pl.col("code").is_in(counties).fill_null(False))
     table.refuse(~places["is_county"] & (places["name"] == ""), "FIPS", "names no place. Fill in the code or the name.")
