@@ -14,7 +14,8 @@ from epivane.jobs.weekly.scopes import Scope
 from epivane.report.edition import MOST_OWN_PLACES, Unanswered
 from epivane.store.store import Store
 
-TRACK_RECORD_WEEKS = 6
+TRACK_RECORD_WEEKS = 5
+"""Each costs as much as the forecast itself."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

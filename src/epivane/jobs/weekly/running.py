@@ -1,7 +1,8 @@
 """Asking every question about every virus, on more than one core where that pays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 
 from epivane.compute import Progress, cores, parallel_map
@@ -14,36 +15,39 @@ from epivane.jobs.weekly.questions import Inquiry, Outcome, ask
 from epivane.jobs.weekly.scopes import LOCAL_QUESTIONS, Scope
 from epivane.report.edition import QUESTIONS
 
+Outcomes = dict[str, dict[str, list[Outcome]]]
+"""By virus and question: the outcome of the main scope, then that of the local one."""
 
-def ask_all(
+
+@contextmanager
+def asking(
     inquiry: Inquiry,
     viruses: Sequence[str],
     main: Scope,
     local: Scope | None,
     jobs: int | None,
     progress: Progress | None,
-) -> dict[str, dict[str, list[Outcome]]]:
-    """Each question's outcome for each virus: that of the main scope, then that of the local one.
+) -> Iterator[Outcomes]:
+    """Every question's outcomes, which are complete once the block ends.
 
-    The main forecasts take half of the time and a sixth of the data, so other processes make them meanwhile.
+    The main forecasts take half of the report's time but little of its data, so other processes make them while this
+    one answers the other questions and runs the block.
     """
-    tasks = [(question, virus, main) for question in QUESTIONS for virus in viruses]
-    tasks += [(question, virus, local) for question in LOCAL_QUESTIONS for virus in viruses if local]
     counted = main.known.select(signal=USUAL_SIGNALS, location_type="state").distinct("pathogen")
     apart = [virus for virus in viruses if virus in counted] if len(counted) > 1 and (jobs or cores()) > 1 else []
-    outcomes: dict[str, dict[str, list[Outcome]]] = {
-        virus: {question: [] for question in QUESTIONS} for virus in viruses
-    }
+    tasks = [(question, virus, main) for question in QUESTIONS for virus in viruses]
+    tasks = [task for task in tasks if not (task[0] == "forecast" and task[1] in apart)]
+    tasks += [(question, virus, local) for question in LOCAL_QUESTIONS for virus in viruses if local]
+    outcomes: Outcomes = {virus: {question: [] for question in QUESTIONS} for virus in viruses}
     with ThreadPoolExecutor(1) as waiter:
         forecasts = waiter.submit(_forecast_apart, inquiry, apart, main, jobs)
         for done, (question, virus, scope) in enumerate(tasks):
             if progress:
-                progress(done, len(tasks))
-            if not (question == "forecast" and scope is main and virus in apart):
-                outcomes[virus][question].append(ask(inquiry, question, virus, scope))
+                progress(done, len(tasks) + len(apart))
+            outcomes[virus][question].append(ask(inquiry, question, virus, scope))
+        yield outcomes
         for virus, outcome in forecasts.result().items():
             outcomes[virus]["forecast"].insert(0, outcome)
-    return outcomes
 
 
 def _forecast_apart(inquiry: Inquiry, viruses: list[str], main: Scope, jobs: int | None) -> dict[str, Outcome]:

@@ -21,12 +21,13 @@ _LARGE = ("nation", "region", "state")
 
 
 def headline_series(known: Observations, local_places: Collection[str]) -> Observations:
-    """The all-age series of the nation, regions, states and `local_places`; or if there are none, of every place."""
+    """The last two years, for all ages, in the nation, regions, states and `local_places`, or else in every place."""
     series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES)
     # Death certificates take months to arrive, so their newest weeks always fall.
     series = series.filter(pl.col("days") <= 7, pl.col("source") != "nchs")
     listed = series.filter(pl.col("location_type").is_in(_LARGE) | pl.col("location").is_in(list(local_places)))
-    return listed if len(listed) else series
+    shown = listed if len(listed) else series
+    return shown.filter(pl.col("date") > pl.col("date").max().over("signal", "pathogen") - (WEEKS_SHOWN + 1) * WEEK)
 
 
 def weekly_view(series: Observations) -> pl.DataFrame:

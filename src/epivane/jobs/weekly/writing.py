@@ -16,7 +16,7 @@ from epivane.infections.settings import Settings
 from epivane.jobs.loading import load_recent
 from epivane.jobs.weekly import signals
 from epivane.jobs.weekly.questions import Inquiry
-from epivane.jobs.weekly.running import ask_all
+from epivane.jobs.weekly.running import asking
 from epivane.jobs.weekly.scopes import choose_scopes
 from epivane.report.edition import Edition
 from epivane.report.figures import FORMATS
@@ -87,12 +87,13 @@ def gather(inquiry: Inquiry, jobs: int | None = None, progress: Progress | None 
     """Ask each question about each virus, and compare this week's data with last week's view."""
     publishers = [layout for layout in layouts() if layout.source and not layout.own]
     main, local = choose_scopes(inquiry.known, inquiry.location, {str(layout.source) for layout in publishers})
-    results = ask_all(inquiry, _viruses(inquiry), main, local, jobs, progress)
-    outcomes = (outcome for by_question in results.values() for parts in by_question.values() for outcome in parts)
     local_places = local.places if local else frozenset()
-    series = signals.headline_series(inquiry.known, local_places)
-    now = signals.weekly_view(series)
-    ended = {str(layout.source) for layout in publishers if layout.ended}
+    with asking(inquiry, _viruses(inquiry), main, local, jobs, progress) as results:
+        series = signals.headline_series(inquiry.known, local_places)
+        now = signals.weekly_view(series)
+        changes = signals.changes_since_last_week(series, now, inquiry.day)
+        feeds = signals.feed_ages(inquiry.known, {str(layout.source) for layout in publishers if layout.ended})
+    outcomes = (outcome for by_question in results.values() for parts in by_question.values() for outcome in parts)
     return Edition(
         as_of=inquiry.day,
         location=inquiry.location,
@@ -102,8 +103,8 @@ def gather(inquiry: Inquiry, jobs: int | None = None, progress: Progress | None 
         results=results,
         local_places=local_places,
         signals=signals.recent_weeks(now),
-        changes=signals.changes_since_last_week(series, now, inquiry.day),
-        feeds=signals.feed_ages(inquiry.known, ended),
+        changes=changes,
+        feeds=feeds,
     )
 
 
