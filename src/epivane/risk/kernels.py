@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from epivane.compute_kernels import kernel
 
-LANES = 128
+LANES = 64
 """Sequences advanced in step. The innermost loops run across them, which lets the processor use vector instructions."""
 
-_STEPS_PER_LOGARITHM = 16
+_STEPS_PER_LOGARITHM = 24
+"""Chances are multiplied over this many steps, which is safe unless they average under 1e-12."""
 
 
 def on_all_cores(work: Callable[[slice], None], rows: int) -> None:
@@ -22,6 +23,9 @@ def on_all_cores(work: Callable[[slice], None], rows: int) -> None:
     """
     threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     share = LANES * (rows // (LANES * threads) + 1)
+    if share >= rows:
+        work(slice(0, rows))
+        return
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, [slice(first, first + share) for first in range(0, rows, share)]))
 
@@ -40,46 +44,46 @@ def surprise(
     A negative symbol is missing, and every symbol's branch is followed, which sums it out.
     """
     states, alphabet = probabilities.shape
-    lanes = min(LANES, len(symbols))
-    belief, following = np.empty((states, lanes)), np.empty((states, lanes))
-    matches, chance, product = np.empty((alphabet, lanes)), np.empty(lanes), np.empty(lanes)
-    current = np.zeros(lanes, np.int8)
-    length = symbols.shape[1]
-    for first in range(0, len(symbols), lanes):
-        used = min(lanes, len(symbols) - first)
-        for lane in range(lanes):
-            product[lane] = 1.0
-            for state in range(states):
+    belief, following = np.empty((states, LANES)), np.zeros((states, LANES))
+    matches, chance, product = np.empty((alphabet, LANES)), np.empty(LANES), np.zeros(LANES)
+    stretch = np.zeros((_STEPS_PER_LOGARITHM, LANES), np.int8)
+    for first in range(0, len(symbols), LANES):
+        used = min(LANES, len(symbols) - first)
+        for state in range(states):
+            for lane in range(LANES):
                 belief[state, lane] = start[state]
-                following[state, lane] = 0.0
-        for step in range(length):
+        for begin in range(0, symbols.shape[1], _STEPS_PER_LOGARITHM):
+            steps = min(_STEPS_PER_LOGARITHM, symbols.shape[1] - begin)
             for lane in range(used):
-                current[lane] = symbols[first + lane, step]
-            for symbol in range(alphabet):
-                for lane in range(lanes):
-                    matches[symbol, lane] = 1.0 if (current[lane] == symbol) | (current[lane] < 0) else 0.0
-            for state in range(states):
+                product[lane] = 1.0
+                for step in range(steps):
+                    stretch[step, lane] = symbols[np.uint64(first + lane), np.uint64(begin + step)]
+            for step in range(steps):
                 for symbol in range(alphabet):
-                    emit, target = probabilities[state, symbol], transitions[state, symbol]
-                    for lane in range(lanes):
-                        following[target, lane] += belief[state, lane] * matches[symbol, lane] * emit
-            for lane in range(lanes):
-                chance[lane] = 0.0
-            for state in range(states):
-                for lane in range(lanes):
-                    chance[lane] += following[state, lane]
-            for lane in range(lanes):
-                product[lane] *= chance[lane]
-                # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
-                chance[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
-            for state in range(states):
-                for lane in range(lanes):
-                    belief[state, lane] = (following[state, lane] + floor) * chance[lane]
-                    following[state, lane] = 0.0
-            if (step + 1) % _STEPS_PER_LOGARITHM == 0 or step + 1 == length:
-                for lane in range(used):
-                    bits[first + lane] -= np.log2(product[lane])
-                    product[lane] = 1.0
+                    for lane in range(LANES):
+                        seen = stretch[step, lane]
+                        matches[symbol, lane] = 1.0 if (seen == symbol) | (seen < 0) else 0.0
+                for state in range(states):
+                    for symbol in range(alphabet):
+                        # An unsigned index spares the test for one that counts from the end.
+                        emit, target = probabilities[state, symbol], np.uint64(transitions[state, symbol])
+                        for lane in range(LANES):
+                            following[target, lane] += belief[state, lane] * matches[symbol, lane] * emit
+                for lane in range(LANES):
+                    chance[lane] = following[0, lane]
+                for state in range(1, states):
+                    for lane in range(LANES):
+                        chance[lane] += following[state, lane]
+                for lane in range(LANES):
+                    product[lane] *= chance[lane]
+                    # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
+                    chance[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
+                for state in range(states):
+                    for lane in range(LANES):
+                        belief[state, lane] = (following[state, lane] + floor) * chance[lane]
+                        following[state, lane] = 0.0
+            for lane in range(used):
+                bits[first + lane] -= np.log2(product[lane])
 
 
 @kernel()
