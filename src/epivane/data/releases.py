@@ -22,8 +22,16 @@ def view(rows: pl.DataFrame) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     rows, all_spans = _numbered(rows, ["as_of"])
-    current = _not_superseded(rows, all_spans, ["series"], "as_of")
-    return on_newest_scale(current, rows, all_spans).sort("series", "date").select(SCHEMA.names())
+    if all_spans["as_of"].n_unique() > 1:
+        rows = on_newest_scale(_not_superseded(rows, all_spans, ["series"], "as_of"), rows, all_spans)
+    return _by_date_within(rows, pl.col("series"))
+
+
+def in_release_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows by release, series and date: the order in which views are quickest."""
+    rows, all_spans = _numbered(rows, ["as_of"])
+    place = all_spans.select(pl.struct("as_of", "series").rank("dense")).to_series()
+    return _by_date_within(rows, pl.lit(place.gather(rows["span"])))
 
 
 def spans(rows: pl.DataFrame) -> pl.DataFrame:
@@ -80,6 +88,13 @@ def _numbered(rows: pl.DataFrame, by: list[str]) -> tuple[pl.DataFrame, pl.DataF
     rows = rows.with_columns(runs["series"].gather(run), runs["span"].gather(run))
     ends = rows.group_by("span").agg(first=pl.col("date").min(), last=pl.col("date").max())
     return rows, runs.unique("span").join(ends, on="span").sort("span")
+
+
+def _by_date_within(rows: pl.DataFrame, number: pl.Expr) -> pl.DataFrame:
+    """The twelve columns, sorted by a number and then by date. Rows already in order are not copied."""
+    order = rows.select(number.cast(pl.Int64) * 2**32 + pl.col("date").cast(pl.Int64)).to_series()
+    rows = rows.select(SCHEMA.names())
+    return rows if order.is_sorted() else rows[order.arg_sort()]
 
 
 def _with_next(all_spans: pl.DataFrame, key: list[str], order: str) -> pl.DataFrame:

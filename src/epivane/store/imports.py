@@ -14,10 +14,9 @@ from typing import Any
 import polars as pl
 
 from epivane.data.atomic import flush
-from epivane.data.columns import SERIES
 from epivane.data.errors import StoreError
 from epivane.data.reading import Reading
-from epivane.data.releases import SPAN_KEY, spans
+from epivane.data.releases import SPAN_KEY, in_release_order, spans
 from epivane.store.format import FORMAT, refuse_newer
 
 IMPORTS = "imports"
@@ -125,8 +124,9 @@ def write_import(folder: Path, reading: Reading) -> None:
 
 def _tables(reading: Reading) -> Iterator[tuple[str, pl.DataFrame]]:
     # A file for each type of place, so that a view of the states never opens the far larger county rows.
-    for (location_type,), rows in reading.observations.frame.partition_by("location_type", as_dict=True).items():
-        yield f"observations-{location_type}.parquet", rows.sort("as_of", *SERIES, "date")
+    for location_type in reading.observations.distinct("location_type"):
+        rows = in_release_order(reading.observations.select(location_type=location_type).frame)
+        yield f"observations-{location_type}.parquet", rows
         yield f"spans-{location_type}.parquet", spans(rows)
     for kind, table in reading.observations.references.items():
         yield f"reference-{kind}.parquet", table
