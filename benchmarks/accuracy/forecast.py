@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import Figure, data_dir
+from epivane.data.arrays import Array
 from epivane.data.observations import Observations
 from epivane.forecast.backtesting import backtest
 from epivane.forecast.models import default
@@ -17,7 +18,7 @@ from epivane.forecast.models.default import Settings
 from epivane.forecast.pooled.regression import Cases, linear_median
 from epivane.forecast.registry import find_model
 from epivane.forecast.scoring.scores import score
-from epivane.forecast.task import Array, Model
+from epivane.forecast.task import Model
 from epivane.hubverse.model_output import read_forecasts
 from epivane.jobs.backtests import read_deadlines
 from epivane.sources.reading import read

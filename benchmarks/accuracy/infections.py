@@ -44,7 +44,7 @@ def one_in_differences(observations: Observations, folder: Path) -> list[float]:
     differences = []
     for (day, week, multiplier), rows in published.group_by("report_date", "cdc_week_end", "multiplier"):
         result = estimate_infections(observations, as_of=day, preset="paper", multiplier=multiplier)
-        if result.last_week == week:
+        if result.last_date == week:
             ours = dict(result.places.select("location", "one_in").iter_rows())
             differences += [ours[us_location(place)] - n for place, n in rows["geography", "raw_cdc_one_in"].rows()]
     return differences
@@ -87,13 +87,13 @@ def _releases(observations: Observations) -> list[date]:
 def forecasts_made(known: Observations, day: date, **settings: str) -> pl.DataFrame:
     """One day's forecasts, each beside the `persistence` of its place's newest level."""
     result = estimate_infections(known, as_of=day, **settings)
-    newest = result.table.filter(kind="estimate", date=result.last_week).select(
+    newest = result.table.filter(kind="estimate", date=result.last_date).select(
         "location", persistence="reported_level"
     )
     return (
         result.table.filter(kind="forecast")
         .select("location", "date", "level", pl.col("^level_.*$"), as_of=day)
-        .with_columns(ahead=(pl.col("date") - result.last_week).dt.total_days() // 7)
+        .with_columns(ahead=(pl.col("date") - result.last_date).dt.total_days() // 7)
         .filter(pl.col("ahead").is_in(WEEKS_AHEAD))
         .join(newest.drop_nulls(), on="location")
     )

@@ -132,7 +132,7 @@ def label_record(pathogen: str, folder: str) -> pl.DataFrame:
     for day in days:
         result = measure_momentum(releases, as_of=day, pathogen=pathogen)
         higher = pl.col("reported") > pl.col("reported").shift().over("location")
-        rows = result.history.with_columns(higher=higher).filter(pl.col("date") == result.date)
+        rows = result.history.with_columns(higher=higher).filter(pl.col("date") == result.last_date)
         frames.append(rows.with_columns(as_of=day, growing=pl.col("label").str.starts_with("growing")))
     record = pl.concat(frames).filter(pl.col("location") != "US")
     for ahead in (0, 1, 2):

@@ -44,7 +44,7 @@ def test_the_demos_true_multiplier_and_lags_are_recovered(country, preset):
     assert leads["biobot"] == pytest.approx(truth.LEVEL_DELAY - truth.CONCENTRATION_DELAY, abs=1)
     assert leads["ihme"] == pytest.approx(truth.LEVEL_DELAY, abs=1)
     epidemic = true_epidemic(0)
-    infected = epidemic.infections["covid"][:, : epidemic.dates.index(result.last_week)].sum()
+    infected = epidemic.infections["covid"][:, : epidemic.dates.index(result.last_date)].sum()
     assert newest(result)["infections_per_person"] == pytest.approx(infected / epidemic.populations.sum(), rel=0.02)
 
 

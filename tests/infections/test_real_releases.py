@@ -58,7 +58,7 @@ def test_categories_are_cdcs_own(folder, name, pathogen):
     path = folder / "cdc" / f"{name}_state_2025-07-24.csv.gz"
     result = estimate_infections(read(path), pathogen=pathogen)
     with gzip.open(path, "rt", encoding="utf-8") as file:
-        theirs = [row for row in csv.DictReader(file) if row["Week_Ending_Date"] == str(result.last_week)]
+        theirs = [row for row in csv.DictReader(file) if row["Week_Ending_Date"] == str(result.last_date)]
     expected = {us_location(row["State/Territory"]): row["WVAL_Category"] for row in theirs}
     ours = dict(result.places.filter("current", location_type="state")["location", "category"].iter_rows())
     assert len(ours) > 40

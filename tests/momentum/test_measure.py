@@ -125,7 +125,7 @@ def test_short_data_still_give_labels_and_say_why_there_is_no_model():
 def test_one_early_reporter_does_not_move_the_last_week():
     cases = {place: np.where((WEEKS == 0) & (place != "a"), np.nan, 100) for place in "abc"}
     result = measure_momentum(observe(cases=cases))
-    assert result.date == LAST - timedelta(weeks=1) and "Fewer than half" in result.notes[0]
+    assert result.last_date == LAST - timedelta(weeks=1) and "Fewer than half" in result.notes[0]
 
 
 def test_results_are_unchanged_by_later_releases_and_by_the_places_shown(demo):

@@ -80,7 +80,7 @@ def _brief(result: "Infections") -> "pl.DataFrame":
     """The first place's last month and outlook, then each other place's present."""
     import polars as pl
 
-    recent = result.table.filter((pl.lit(result.last_week) - pl.col("date")).dt.total_days() < 28)
+    recent = result.table.filter((pl.lit(result.last_date) - pl.col("date")).dt.total_days() < 28)
     is_first = pl.col("location") == pl.col("location").first()
     others = recent.filter(~is_first, pl.col("kind") != "forecast").unique("location", keep="last", maintain_order=True)
     people = ["one_in", "daily_infections", "percent_infectious"] if result.multiplier else []

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
 from epivane.data.places import county_centres
@@ -25,15 +26,13 @@ HISTORY_WEEKS, OUTCOME_WEEKS = 78, 24
 _HISTORY_ENDS = date(2025, 6, 28)
 _VISITS_PER_PERSON, _SMALLEST_CATCHMENT = 0.008, 100_000
 
-Values = NDArray[np.float64]
-
 
 def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
     counties = _describe(epidemic, rng)
     people = counties["population"].to_numpy()[:, None]
     state = np.searchsorted(epidemic.states, counties["state"].to_numpy())
 
-    def infections(pathogen: str, delay: int, weeks: slice) -> Values:
+    def infections(pathogen: str, delay: int, weeks: slice) -> Array:
         """Each county's share of its state's infections, with a level and a slow drift of its own."""
         rate = (epidemic.weekly(pathogen, delay)[:, weeks] / epidemic.populations[:, None])[state]
         drift = rng.normal(0, 0.04, rate.shape).cumsum(axis=1)
@@ -41,7 +40,7 @@ def simulate(epidemic: Epidemic, rng: np.random.Generator) -> Observations:
             people * rate * np.exp(rng.normal(0, COUNTY_SPREAD, people.shape) + drift - drift.mean(axis=1)[:, None])
         )
 
-    def rows(values: NDArray[np.int64] | Values, weeks: slice, signal: str, pathogen: str) -> pl.DataFrame:
+    def rows(values: NDArray[np.int64] | Array, weeks: slice, signal: str, pathogen: str) -> pl.DataFrame:
         frame = Panel(counties["location"].to_list(), epidemic.saturdays[weeks], values.astype(float)).to_frame()
         # Each week is published on the Wednesday after it, and never revised.
         as_of = pl.col("date").dt.offset_by("4d").clip(lower_bound=release_days(RELEASES)[0])
@@ -76,7 +75,7 @@ def _weeks(epidemic: Epidemic, last: date, count: int) -> slice:
     return slice(end - count, end)
 
 
-def _standard(values: Values) -> Values:
+def _standard(values: Array) -> Array:
     return np.asarray((values - values.mean()) / values.std(ddof=1))
 
 
@@ -92,7 +91,7 @@ def _describe(epidemic: Epidemic, rng: np.random.Generator) -> pl.DataFrame:
     counties = counties.with_columns(population=((weight / weight.sum()).over("state") * state_people).ceil())
     size, hardship = _standard(np.log(counties["population"].to_numpy())), rng.normal(size=count)
 
-    def percent(centre: Values, spread: float) -> Values:
+    def percent(centre: Array, spread: float) -> Array:
         return np.asarray(100 / (1 + np.exp(-rng.normal(centre, spread))))
 
     minority = percent(-1.8 + 0.3 * size + 0.4 * hardship, 0.8)

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import InputError, MissingData, listed
 from epivane.data.forecasts import hub_table, target_name
 from epivane.data.observations import Observations
@@ -20,7 +21,7 @@ from epivane.forecast.registry import ModelChoice, find_model, needed_by
 from epivane.forecast.running import describe_skipped, run_where_possible
 from epivane.forecast.subject import choose_subject
 from epivane.forecast.summary import chance_of_rise, summarise
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.forecast.track_record import TrackRecord
 from epivane.forecast.track_record import track_record as score_past_forecasts
 

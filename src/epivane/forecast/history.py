@@ -8,11 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.columns import ALL_AGES, has_flag
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel, one_source, to_weekly
 from epivane.data.revisions import late_reports
-from epivane.forecast.task import Array, Task
+from epivane.forecast.task import Task
 
 MOST_STALE_WEEKS = 12
 """A series that ended more than this many weeks before horizon -1 is not forecast."""

@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.forecasts import QUANTILE_LEVELS
-from epivane.forecast.task import Array
 
 NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in QUANTILE_LEVELS])
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epivane.forecast.task import Array
+from epivane.data.arrays import Array
 
 
 def fit_quantile(

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import EpivaneError, InputError, MissingData, listed
 from epivane.data.forecasts import QUANTILE_LEVELS, QuantileForecasts, target_name
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
 from epivane.data.places import location_name
 from epivane.forecast.history import MOST_STALE_WEEKS, weeks_stale
-from epivane.forecast.task import Array, Model, Prediction, Task
+from epivane.forecast.task import Model, Prediction, Task
 
 _TABLE_COLUMNS = ("location", "horizon", "quantile", "value")
 

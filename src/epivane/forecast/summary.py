@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.bands import BANDS
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.forecast.history import CorrectedHistory, weeks_stale
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 
 RISE_HORIZON = 1
 """The chance of a rise is for this horizon: two weeks after the newest that an up-to-date feed holds."""

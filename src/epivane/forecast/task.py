@@ -5,13 +5,9 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import NDArray
-
+from epivane.data.arrays import Array
 from epivane.data.forecasts import HORIZONS
 from epivane.data.observations import Observations
-
-Array: TypeAlias = NDArray[np.float64]
 
 LEVELS = ("state", "county")
 

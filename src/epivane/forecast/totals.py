@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.columns import COUNT_SIGNALS
 from epivane.data.panel import Panel
 from epivane.data.places import NATION, REGIONS, STATES, states_in
-from epivane.forecast.task import Array
 
 _WEEKS_COMPARED = 4
 _MOST_LEFT_OUT = 0.1

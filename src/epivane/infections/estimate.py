@@ -110,7 +110,7 @@ def _infections(evidence: Evidence, known: Observations, pathogen: str, as_of: d
         as_of=as_of,
         source=evidence.levels.source,
         released=evidence.levels.released,
-        last_week=evidence.last_week,
+        last_date=evidence.last_week,
         settings=settings,
         multiplier=multiplier,
         category_bounds=evidence.levels.method.bounds.get(pathogen, ()),

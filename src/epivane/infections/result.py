@@ -43,7 +43,7 @@ class Infections(Result):
     as_of: date
     source: str
     released: date
-    last_week: date
+    last_date: date
     settings: Settings
     multiplier: Multiplier | None
     category_bounds: tuple[float, ...]
@@ -59,7 +59,7 @@ class Infections(Result):
     @property
     def age_days(self) -> int:
         """Days from the end of the newest week to `as_of`."""
-        return max((self.as_of - self.last_week).days, 0)
+        return max((self.as_of - self.last_date).days, 0)
 
     @property
     def stale(self) -> bool:

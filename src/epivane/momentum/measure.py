@@ -118,7 +118,7 @@ def measure_momentum(
         level=types[0],
         preset=preset,
         as_of=to_date(as_of) if as_of else known.releases[-1],
-        date=series.dates[-1],
+        last_date=series.dates[-1],
         generation_interval=interval,
         history=history,
         persistence=pooled_persistence(series, people),

@@ -17,7 +17,7 @@ from epivane.momentum.rt import GenerationInterval
 class Momentum(Result):
     """Growth, Rt and the paper's indicators for each place, and the panel model of all places together.
 
-    `table` (also `places`) has a row for each place in the week that ends on `date`: totals such as the nation first,
+    `table` (also `places`) has a row for each place in the week that ends on `last_date`: totals such as the nation first,
     with no `rank`, then the others from the fastest growing down. `label` is one of `labels.LABELS`, and `certainty`
     is "possibly", "likely", "very likely" or null. `growth` is the weekly change as a fraction (0.1 is 10%) and has a
     95% band; `rt` has 50% and 95% bands. `value` is the week's total, or its level if it is not a count, corrected
@@ -37,7 +37,7 @@ class Momentum(Result):
     level: str
     preset: str
     as_of: date
-    date: date
+    last_date: date
     generation_interval: GenerationInterval | None
     history: pl.DataFrame
     persistence: pl.DataFrame
@@ -71,7 +71,7 @@ class Momentum(Result):
 
     def describe(self) -> str:
         """What was measured, and the panel model's size and main tests."""
-        text = f"{pathogen_label(self.pathogen)} {self.signal} to {self.date}; speed is {self.unit}."
+        text = f"{pathogen_label(self.pathogen)} {self.signal} to {self.last_date}; speed is {self.unit}."
         if self.model is None:
             return text
         main = ["persistence_changed", "wald", "hansen" if self.fit.hansen else "sargan"]

@@ -8,6 +8,7 @@ from epivane.data.errors import InputError, MissingData, listed, require_choice
 from epivane.data.observations import Observations, as_list
 from epivane.data.pathogens import pathogen_name
 from epivane.data.places import NATION, REGIONS, location_name, resolve_locations, states_in, us_location
+from epivane.data.result import PRESETS
 from epivane.data.weeks import Day, to_date
 from epivane.risk.explanation import Explanation, explain
 from epivane.risk.history import ScoredPlaces, score_places
@@ -36,7 +37,7 @@ def assess_risk(
     `pathogen`'s `signal` (by default deaths, or the next that there is) from `first` to `last`. `locations`, which
     may be states or counties, choose the table's rows; scores and regressions always use every county.
     """
-    paper = require_choice("preset", preset, ("default", "paper")) == "paper"
+    paper = require_choice("preset", preset, PRESETS) == "paper"
     known, pathogen = observations.known_by(as_of), pathogen_name(pathogen)
     start, end = (None if day is None else to_date(day) for day in (first, last))
     if start and end and start > end:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from epivane.data.arrays import Array
 
 _MOST_STEPS = 60
 _LARGEST_LOG_MEAN = 60.0

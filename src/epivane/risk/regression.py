@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from epivane.risk.poisson import Array, PoissonFit, fit_poisson
+from epivane.data.arrays import Array
+from epivane.risk.poisson import PoissonFit, fit_poisson
 from epivane.risk.references import COVARIATE_LABELS
 
 UNIT_TERMS = ("unit", "urban_unit")

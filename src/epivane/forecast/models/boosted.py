@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.observations import Observations
 from epivane.forecast.models import default
 from epivane.forecast.pooled.regression import Cases, linear_median
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 
 _FEWEST_ROWS = 2000
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.columns import COUNT_SIGNALS, has_flag
 from epivane.data.errors import InputError, listed
 from epivane.data.forecasts import QUANTILE_LEVELS
@@ -16,7 +17,7 @@ from epivane.forecast.history import MOST_STALE_WEEKS, corrected_history, weekly
 from epivane.forecast.models.county_features import Features, describe, holiday_weeks
 from epivane.forecast.models.county_pools import Pools
 from epivane.forecast.models.county_regression import Problem, forecast_quantiles
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.risk.references import ACCUMULATED, ADJACENCY, never_reporting, reporting_areas
 
 _MOST_WEEKS, _MOST_CELLS = 170, 1_500_000

@@ -10,8 +10,8 @@ from datetime import date, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.forecast.models.county_pools import Pools
-from epivane.forecast.task import Array
 
 Pool = Callable[[Array], Array]
 

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
+from epivane.data.arrays import Array
 from epivane.data.places import county_centres
-from epivane.forecast.task import Array
 
 _NEAREST, _FURTHEST_DEGREES = 6, 3.0
 _WIDTH_OF_A_DEGREE = 0.79

@@ -14,11 +14,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from epivane.data.arrays import Array
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.forecast.models.county_features import Features
 from epivane.forecast.paths import NORMAL_SCORES
 from epivane.forecast.quantile_regression import fit_quantile, weighted_quantiles
-from epivane.forecast.task import Array
 
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 """Rows and weeks."""

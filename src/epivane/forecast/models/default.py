@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.errors import MissingData
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.data.observations import Observations
@@ -17,7 +18,7 @@ from epivane.forecast.pooled.predictors import Predictors, build_predictors, nea
 from epivane.forecast.pooled.regression import Learner, linear_median, log_quantiles, past_cases, present_cases
 from epivane.forecast.pooled.seasons import learn_seasons, no_seasons
 from epivane.forecast.pooled.smoothing import Smoothed, counting_variance, smooth
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.forecast.totals import Total, find_totals
 
 _HOSPITAL_SIGNALS = ("admissions", "ed_visits")

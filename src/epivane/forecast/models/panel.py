@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.columns import COUNT_SIGNALS
 from epivane.data.errors import InputError
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.data.observations import Observations
 from epivane.forecast.history import MOST_STALE_WEEKS, corrected_history, weeks_stale
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.momentum.gmm.estimator import estimate
 from epivane.momentum.gmm.model import LaggedInstrument, Method, Model, lag
 

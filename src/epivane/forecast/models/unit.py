@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from epivane.data.arrays import Array
 from epivane.data.columns import has_flag
 from epivane.data.errors import InputError
 from epivane.data.observations import Observations
@@ -12,7 +13,7 @@ from epivane.data.panel import Panel
 from epivane.data.weeks import WEEK
 from epivane.forecast.history import MOST_STALE_WEEKS, weekly_history
 from epivane.forecast.paths import NORMAL_SCORES
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.risk.assessment import county_table
 from epivane.risk.history import score_places
 from epivane.risk.references import ACCUMULATED

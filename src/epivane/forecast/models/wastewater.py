@@ -5,11 +5,12 @@ from datetime import date
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.errors import MissingData
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.data.observations import Observations
 from epivane.forecast.history import MOST_STALE_WEEKS, corrected_history, weeks_stale
-from epivane.forecast.task import Array, Prediction, Task
+from epivane.forecast.task import Prediction, Task
 from epivane.infections.evidence import Evidence, gather_evidence
 from epivane.infections.levels import LEVEL, reported_levels
 from epivane.infections.log_regression import robust_fit

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.columns import COUNT_SIGNALS
 from epivane.data.observations import Observations
 from epivane.data.panel import Panel
 from epivane.forecast.history import CorrectedHistory, weekly_history
 from epivane.forecast.pooled.arrays import median_over_rows, or_else
-from epivane.forecast.task import Array, Task
+from epivane.forecast.task import Task
 
 WEEKS_KEPT = 260
 

@@ -7,12 +7,12 @@ from functools import cache
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.places import county_centres
 from epivane.forecast.history import weeks_stale
 from epivane.forecast.pooled.arrays import lagged, mean_over_rows, median_over_rows, or_else, recent_mean
 from epivane.forecast.pooled.seasons import Seasons
 from epivane.forecast.pooled.smoothing import Smoothed
-from epivane.forecast.task import Array
 
 PRIOR = {
     "growth": 0.4,

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epivane.data.arrays import Array
 from epivane.data.forecasts import QUANTILE_LEVELS
 from epivane.forecast.paths import NORMAL_SCORES
 from epivane.forecast.pooled.arrays import lagged
 from epivane.forecast.pooled.predictors import PRIOR, Predictors, reach
 from epivane.forecast.pooled.smoothing import counting_variance
 from epivane.forecast.quantile_regression import fit_quantile, weighted_quantiles
-from epivane.forecast.task import Array
 
 _HALF_LIFE_WEEKS = 130
 _MOST_TRAINING_PLACES = 120

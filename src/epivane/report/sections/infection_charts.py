@@ -191,7 +191,7 @@ def _rooms(result: Infections) -> Chart:
 
 
 def _reporting_error(result: Infections) -> Chart:
-    recent = result.table.filter(pl.col("kind") != "nowcast", pl.col("date") > result.last_week - 8 * WEEK)
+    recent = result.table.filter(pl.col("kind") != "nowcast", pl.col("date") > result.last_date - 8 * WEEK)
     rows = recent.select("date", "location", "kind", "level").join(
         result.reporting_errors, on="location", how="semi", maintain_order="left"
     )

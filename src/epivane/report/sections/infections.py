@@ -115,7 +115,7 @@ def _by_place(result: Infections) -> Iterator[Block]:
     yield _table("regions", "The nation and its regions", wholes, result)
     yield _table("places", f"{'States' if states.height == parts.height else 'Places'}, highest first", parts, result)
     if states.height and result.category_bounds:
-        yield _map(states.filter("current"), result.last_week)
+        yield _map(states.filter("current"), result.last_date)
 
 
 def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Table:

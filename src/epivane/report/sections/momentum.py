@@ -21,7 +21,7 @@ _DIRECTIONS: dict[str, Direction] = {"growing": "rising", "declining": "falling"
 
 def section(result: Momentum) -> Section:
     places = result.table.with_columns(trend=_trend())
-    week_before = dict(result.history.filter(date=result.date - WEEK).select("location", "label").iter_rows())
+    week_before = dict(result.history.filter(date=result.last_date - WEEK).select("location", "label").iter_rows())
     silent = pl.col("label") == labels.NO_DATA
     return Section(
         answers={
@@ -52,12 +52,12 @@ def _trend() -> pl.Expr:
 def _answer(result: Momentum, row: Row, week_before: str | None) -> Answer:
     signal = wording.signal_name(result.signal)
     subject = f"{wording.capital(signal)} in {wording.place(row['location'])}"
-    fresh = wording.is_recent(result.date, result.as_of)
-    when = "" if fresh else f" in the week ending {wording.day(result.date)}"
+    fresh = wording.is_recent(result.last_date, result.as_of)
+    when = "" if fresh else f" in the week ending {wording.day(result.last_date)}"
     if row["trend"] is None:
         text = f"{subject} {'are' if fresh else 'were'} too few to show a trend{when}."
         return Answer(
-            wording.capital(row["label"]), signal, text, "Chance alone would explain any change.", result.date
+            wording.capital(row["label"]), signal, text, "Chance alone would explain any change.", result.last_date
         )
 
     direction = _DIRECTIONS[row["label"].split()[0]]
@@ -82,7 +82,7 @@ def _answer(result: Momentum, row: Row, week_before: str | None) -> Answer:
         caption=signal,
         text=text,
         uncertainty=f"95% range: {growth} a week. Chance of growth: {wording.chance(row['probability_growing'])}.",
-        data_date=result.date,
+        data_date=result.last_date,
         colour=COLOURS[row["trend"]],
         trends={signal: direction},
     )
@@ -171,7 +171,7 @@ def _map(result: Momentum, states: pl.DataFrame) -> Chart:
     growing, declining = (states["label"].str.starts_with(word).sum() or "none" for word in ("growing", "declining"))
     rows = states.select("location", "date", "label", "trend", "growth", "growth_lower95", "growth_upper95")
     sentence = (
-        f"In the week ending {wording.day(result.date)}, {wording.signal_name(result.signal)} were probably growing "
+        f"In the week ending {wording.day(result.last_date)}, {wording.signal_name(result.signal)} were probably growing "
         f"in {growing} of {states.height} states and territories, and declining in {declining}."
     )
     return maps.state_chart(rows, "trend", COLOURS, tips, title="The trend, by state", sentence=sentence)
@@ -189,7 +189,7 @@ def _persistence(result: Momentum) -> Chart:
     return Chart(
         name="persistence",
         title="Persistence, over all places",
-        rows=marks.with_gaps(result.persistence.filter(pl.col("date") > result.date - 104 * WEEK)),
+        rows=marks.with_gaps(result.persistence.filter(pl.col("date") > result.last_date - 104 * WEEK)),
         sentence=f"How much of one week’s {wording.signal_name(result.signal)} carries into the next; above 1, they "
         f"are growing. The latest is {wording.with_range(newest, 'estimate', wording.fixed)}.",
         spec=marks.time_chart(layers, "This week, for each one last week", zero=False),
