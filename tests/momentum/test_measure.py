@@ -138,7 +138,7 @@ def test_results_are_unchanged_by_later_releases_and_by_the_places_shown(demo):
 
 def test_late_reports_in_the_demo_are_learnt(demo):
     early = measure_momentum(demo, as_of="2025-12-03", locations="US")
-    settled = measure_momentum(demo, last=early.date, locations="US").places["value"][0]
+    settled = measure_momentum(demo, last=early.last_date, locations="US").places["value"][0]
     assert early.places["reported"][0] < 0.93 * settled
     assert early.places["value"][0] == pytest.approx(settled, rel=0.02)
 

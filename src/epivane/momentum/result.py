@@ -17,11 +17,12 @@ from epivane.momentum.rt import GenerationInterval
 class Momentum(Result):
     """Growth, Rt and the paper's indicators for each place, and the panel model of all places together.
 
-    `table` (also `places`) has a row for each place in the week that ends on `last_date`: totals such as the nation first,
-    with no `rank`, then the others from the fastest growing down. `label` is one of `labels.LABELS`, and `certainty`
-    is "possibly", "likely", "very likely" or null. `growth` is the weekly change as a fraction (0.1 is 10%) and has a
-    95% band; `rt` has 50% and 95% bands. `value` is the week's total, or its level if it is not a count, corrected
-    for late reports; `reported` is as published. `speed` is in `unit`. Estimates are null where data are too few.
+    `table` (also `places`) has a row for each place in the week that ends on `last_date`: totals such as the nation
+    first, with no `rank`, then the others from the fastest growing down. `label` is one of `labels.LABELS`, and
+    `certainty` is "possibly", "likely", "very likely" or null. `growth` is the weekly change as a fraction (0.1 is 10%)
+    and has a 95% band; `rt` has 50% and 95% bands. `value` is the week's total, or its level if it is not a count,
+    corrected for late reports; `reported` is as published. `speed` is in `unit`. Estimates are null where data are too
+    few.
 
     `history` has the same columns, from `label` to `persistence`, for up to 52 weeks, each from the data up to that
     week as they are now known. `persistence` (date, estimate, estimate_lower95, estimate_upper95) is each week's

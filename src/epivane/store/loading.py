@@ -66,7 +66,7 @@ def load_rows(
             wanted &= pl.col("date") <= max(needed_until[release] for release in releases)
         scan = pl.scan_parquet(entry.content(f"observations-{location_type}.parquet"))
         scans.append(scan.filter(wanted).with_columns(turn=pl.lit(entry.number, pl.Int32)))
-    return settle_same_day(pl.concat(scans).collect())
+    return settle_same_day(_collect(scans))
 
 
 def load_references(imports: Sequence[Import]) -> References:
@@ -85,7 +85,7 @@ def _speaking(held: Sequence[_Held]) -> pl.DataFrame:
         pl.scan_parquet(entry.content(f"spans-{location_type}.parquet")).filter(_only(entry, location_type, releases))
         for (entry, location_type), releases in _by_file(each for each in held if each not in covered)
     ]
-    return speaking_spans(pl.concat(spans).collect())
+    return speaking_spans(_collect(spans))
 
 
 def _rolling_windows(speaking: pl.DataFrame) -> dict[Release, date]:
@@ -99,6 +99,11 @@ def _rolling_windows(speaking: pl.DataFrame) -> dict[Release, date]:
         .drop_nulls("until")
     )
     return dict(zip(ends.select(RELEASE).cast(pl.String).iter_rows(), ends["until"], strict=True))
+
+
+def _collect(scans: list[pl.LazyFrame]) -> pl.DataFrame:
+    # The streaming engine takes six times as long over hundreds of small files.
+    return pl.concat(scans).collect(engine="in-memory")
 
 
 def _by_file(held: Iterable[_Held]) -> Iterable[tuple[tuple[Import, str], set[Release]]]:

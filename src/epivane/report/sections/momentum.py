@@ -171,8 +171,8 @@ def _map(result: Momentum, states: pl.DataFrame) -> Chart:
     growing, declining = (states["label"].str.starts_with(word).sum() or "none" for word in ("growing", "declining"))
     rows = states.select("location", "date", "label", "trend", "growth", "growth_lower95", "growth_upper95")
     sentence = (
-        f"In the week ending {wording.day(result.last_date)}, {wording.signal_name(result.signal)} were probably growing "
-        f"in {growing} of {states.height} states and territories, and declining in {declining}."
+        f"In the week ending {wording.day(result.last_date)}, {wording.signal_name(result.signal)} were probably "
+        f"growing in {growing} of {states.height} states and territories, and declining in {declining}."
     )
     return maps.state_chart(rows, "trend", COLOURS, tips, title="The trend, by state", sentence=sentence)
 
