@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -65,6 +66,19 @@ def test_an_export_imports_again_unchanged_and_stays_marked_as_simulated(run, tm
     again = run("export", *chosen)
     assert again.out == run("export", "--demo", *chosen).out
     assert again.table["simulated"].all()
+
+
+def test_a_population_published_later_changes_no_earlier_rate(run, tmp_path):
+    def publish(day, population):
+        rows = (f"{date(2024, 1, 6) + timedelta(weeks=week)},Oakton,70,{population}" for week in range(8))
+        path = tmp_path / f"covid_{day}.csv"
+        path.write_text("\n".join(["date,location,cases,population", *rows, ""]))
+        assert run("import", path).status == 0
+
+    publish("2024-03-01", 100_000)
+    publish("2024-03-08", 200_000)
+    speeds = [run("momentum", "--as-of", day).table["speed"][0] for day in ("2024-03-07", "2024-03-08")]
+    assert speeds == pytest.approx([10, 5])
 
 
 def test_a_file_published_after_the_as_of_day_says_how_to_date_it(run, file):

@@ -22,6 +22,15 @@ def _parse_date(text: str) -> date:
         raise typer.BadParameter(f'"{text}" is not a date. Write it as year-month-day, such as 2025-12-31.') from None
 
 
+def _check_output(path: Path | None) -> Path | None:
+    """Refuse an unknown format before the work, not after it."""
+    if path is not None and str(path) != "-":
+        from epivane.sources.writing import table_format
+
+        table_format(path)
+    return path
+
+
 def date_option(name: str, help: str) -> Any:
     return typer.Option(name, help=help, parser=_parse_date, metavar="DATE")
 
@@ -46,7 +55,10 @@ Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seed of
 Jobs = Annotated[int | None, typer.Option("--jobs", min=1, help="Processes to use. By default, one for each core.")]
 Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 OutputFile = Annotated[
-    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write .csv, .parquet, .json or .xlsx.")
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", callback=_check_output, help="Write .csv, .parquet, .json or .xlsx."
+    ),
 ]
 Pathogen = Annotated[str | None, typer.Option("--pathogen", metavar="VIRUS", help="covid, flu, rsv or your own name.")]
 Locations = Annotated[

@@ -38,10 +38,7 @@ def command(
     from epivane.jobs.scenario_rounds import run_scenarios
     from epivane.jobs.scenario_specs import read_spec
     from epivane.scenarios.history import READ_SIGNALS
-    from epivane.sources.writing import table_format
 
-    if output is not None and str(output) != "-":
-        table_format(output)
     settings = read_spec(spec)
     source = data.open_store() or data.load(signal=READ_SIGNALS, location_type="state")
     with progress_bar("Fitting and projecting states") as progress:

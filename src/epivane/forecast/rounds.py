@@ -1,7 +1,7 @@
 """The rounds of a backtest, and what a forecaster may see in each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -10,6 +10,7 @@ import polars as pl
 from epivane.data.columns import SERIES, add_flag
 from epivane.data.errors import InputError, listed
 from epivane.data.observations import Observations
+from epivane.data.references import POPULATION, References
 from epivane.data.weeks import WEEK, Day, saturday_on_or_after, saturdays, to_date
 from epivane.forecast.history import HINDSIGHT
 
@@ -75,7 +76,13 @@ class Archive:
             .with_columns(add_flag(HINDSIGHT), as_of=pl.lit(round_.as_of))
         )
         released = known.frame.join(unreleased, on=SERIES, how="anti", maintain_order="left")
-        return replace(known, frame=pl.concat([released, stand_ins]))
+        return Observations(pl.concat([released, stand_ins]), References.merge([self._populations, known.references]))
+
+    @cached_property
+    def _populations(self) -> dict[str, pl.DataFrame]:
+        """Those that came with the later releases, which stand in as their counts do."""
+        table = self.observations.references.get(POPULATION)
+        return {} if table is None else {POPULATION: table.select("location", "population")}
 
     @cached_property
     def _releases(self) -> pl.DataFrame:

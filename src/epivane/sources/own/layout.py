@@ -195,7 +195,7 @@ def _values(table: Table, column: str, measure: Measure) -> pl.Series:
 
 
 def _populations(table: Table, roles: Roles, keys: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    """Each place's latest population of all ages."""
+    """Each place's latest population of all ages, in each release."""
     if (column := roles.columns.get("population")) is None:
         return {}
     people = table.numbers(column, whole=True)
@@ -206,7 +206,9 @@ def _populations(table: Table, roles: Roles, keys: pl.DataFrame) -> dict[str, pl
         if all_ages["location"].n_unique() < rows["location"].n_unique():
             warn(f'{table.name}: populations of single age groups were not kept. Add rows with the age group "all".')
         rows = all_ages
-    latest = rows.group_by("location").agg(pl.col("population").last()).sort("location")
+    if "as_of" not in rows.columns:
+        rows = rows.with_columns(as_of=pl.lit(None, pl.Date))
+    latest = rows.group_by("as_of", "location").agg(pl.col("population").last()).sort("as_of", "location")
     return {POPULATION: latest} if latest.height else {}
 
 
