@@ -33,6 +33,15 @@ def test_an_undated_table_is_forecast_from_its_end(run, table):
     assert "starts from their end" in result.err
 
 
+def test_territories_that_no_hub_takes_are_given_only_by_name(run, tmp_path):
+    path = tmp_path / "rsv.csv"
+    rows = [f"2025-03-{day:02},{place},{20 + day % 5}" for day in (1, 8, 15, 22) for place in ("PA", "GU")]
+    path.write_text("\n".join(["date,state,admissions", *rows, ""]))
+    usual = run("forecast", path)
+    assert (set(usual.table["location"]), "Left out Guam" in usual.err) == ({"42"}, True)
+    assert set(run("forecast", path, "--location", "GU").table["location"]) == {"66"}
+
+
 def test_own_function_runs_in_workers_alone_and_in_an_ensemble(run, table, tmp_path):
     models = ("--model", "mine.py:seven", "--model", "baseline", "--model", "baseline+mine.py:seven")
     result = run("backtest", table, "--from", "2025-02-01", "--to", "2025-02-08", "--hindsight", "--jobs", 2, *models)

@@ -10,6 +10,8 @@ from epivane.cli.options import Data, OutputFile, choice_option
 from epivane.cli.output import say, say_notes, write
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from epivane.data.observations import Observations
     from epivane.forecast.task import Model
 
@@ -68,6 +70,8 @@ def command(
     ]
     say_notes(note for forecast in forecasts for note in forecast.notes)
     table, simulated = pl.concat(forecast.table for forecast in forecasts), forecasts[0].simulated
+    if not data.locations:
+        table = _without_small_territories(table)
     if hub is not None and model_id is not None:
         from epivane.hubverse.submission import write_submission
 
@@ -76,6 +80,19 @@ def command(
     if hub is None or output is not None:
         brief = forecasts[0].summary.drop("reference_date").sort(pl.col("location") != "US", maintain_order=True)
         write(table, output, simulated=simulated, brief=brief)
+
+
+def _without_small_territories(table: "pl.DataFrame") -> "pl.DataFrame":
+    """NHSN's own files list four territories that no hub takes, which would make the table invalid as a submission."""
+    from epivane.data.errors import listed
+    from epivane.data.places import SMALL_TERRITORIES, location_name
+
+    is_small = table["location"].is_in(SMALL_TERRITORIES)
+    if is_small.all() or not is_small.any():
+        return table
+    names = listed(map(location_name, table["location"].filter(is_small).unique().sort()))
+    say_notes([f"Left out {names}, which the hubs do not take. Name them with --location to have their forecasts."])
+    return table.filter(~is_small)
 
 
 def load_for(

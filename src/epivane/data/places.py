@@ -43,6 +43,7 @@ STATES = _read_states()
 """States, the District of Columbia and the territories, by FIPS code."""
 
 FIFTY_STATES_AND_DC = tuple(fips for fips, state in STATES.items() if state.region)
+SMALL_TERRITORIES = ("60", "66", "69", "78")
 
 
 def _plain(text: str) -> str:

@@ -24,7 +24,7 @@ _STEADY_PERCENT = 5
 _PLACE_SCHEMA = pl.Schema(
     {
         **dict.fromkeys(["location", "name", "location_type", "category"], pl.String()),
-        "weekly_change": pl.Float64(),
+        "weekly_percent_change": pl.Float64(),
         "counted_from": pl.Date(),
     }
 )
@@ -50,8 +50,8 @@ def places_now(evidence: Evidence, table: pl.DataFrame, pathogen: str, since: li
         newest.join(pl.DataFrame(facts, _PLACE_SCHEMA, orient="row"), on="location", maintain_order="left")
         .select(
             *("location", "name", "location_type", "date", "level", "category"),
-            _trend(pl.col("weekly_change")).alias("trend"),
-            "weekly_change",
+            _trend(pl.col("weekly_percent_change")).alias("trend"),
+            "weekly_percent_change",
             has_flag(LIMITED_COVERAGE).alias("limited_coverage"),
             (pl.col("date") == evidence.last_week).alias("current"),
             *MEASURES[1:],

@@ -145,7 +145,10 @@ def _table(name: str, title: str, rows: pl.DataFrame, result: Infections) -> Tab
         columns=[
             Column("Place", lambda row: row["name"], numeric=False),
             Column("Level", level, numeric=False, colour=lambda row: COLOURS.get(row["category"], palette.NO_DATA)),
-            Column("Weekly trend", lambda row: wording.change(row["weekly_change"] and row["weekly_change"] / 100)),
+            Column(
+                "Weekly trend",
+                lambda row: wording.change(row["weekly_percent_change"] and row["weekly_percent_change"] / 100),
+            ),
             *(people if result.multiplier else []),
             Column("Week ending", week, numeric=False),
         ],
