@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -28,7 +29,7 @@ def figures() -> Iterator[Figure]:
 
 
 def beside_timesmash(folder: Path, scratch: Path) -> Iterator[Figure]:
-    """CPU time on both sides. The peer's includes reading and writing text, which is its only interface."""
+    """CPU time on one thread. The peer's includes reading and writing text, which is its only interface."""
     programs = next(
         peer_python("timesmash", "timesmash==0.2.26").parent.parent.glob("lib/*/site-packages/timesmash/bin")
     )
@@ -55,9 +56,10 @@ def beside_timesmash(folder: Path, scratch: Path) -> Iterator[Figure]:
 def _compare(name: str, ours: Callable[[], np.ndarray], peer: Usage, theirs: np.ndarray) -> Iterator[Figure]:
     gap, seconds = np.abs(ours() - theirs).max(), []
     for _ in range(20):
-        start = time.process_time()
-        ours()
-        seconds.append(time.process_time() - start)
+        with patch("numba.config.NUMBA_NUM_THREADS", 1):
+            start = time.process_time()
+            ours()
+            seconds.append(time.process_time() - start)
     ratio, beside = peer.cpu_seconds / min(seconds), f"{min(seconds):.3f} s against {peer.cpu_seconds:.2f} s"
     yield Figure(f"{name}: times faster than timesmash", ratio, beside, "50 or more", ratio >= 50)
     yield Figure(f"{name}: largest difference from timesmash", float(gap))

@@ -127,7 +127,7 @@ class Automaton:
             lambda rows: surprise(symbols[rows], self.probabilities, self.transitions, start, float(floor), bits[rows]),
             len(symbols),
         )
-        lengths = (symbols != MISSING).sum(axis=1, dtype=np.int32)
+        lengths = (symbols != MISSING).sum(axis=1, dtype=np.int32) if symbols.min() < 0 else np.array(symbols.shape[1])
         return np.where(lengths > 0, bits / lengths.clip(1), np.nan)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epivane.compute_kernels import kernel
 
-LANES = 64
+LANES = 128
 """Sequences advanced in step. The innermost loops run across them, which lets the processor use vector instructions."""
 
 _STEPS_PER_LOGARITHM = 24
@@ -45,13 +45,14 @@ def surprise(
     """
     states, alphabet = probabilities.shape
     belief, following = np.empty((states, LANES)), np.zeros((states, LANES))
-    matches, chance, product = np.empty((alphabet, LANES)), np.empty(LANES), np.zeros(LANES)
+    matches, chance, product = np.empty((alphabet, LANES)), np.zeros(LANES), np.zeros(LANES)
+    scale = np.empty(LANES)  # Beliefs are normalised as they are used, which spares a pass over the states.
     stretch = np.zeros((_STEPS_PER_LOGARITHM, LANES), np.int8)
     for first in range(0, len(symbols), LANES):
         used = min(LANES, len(symbols) - first)
         for state in range(states):
             for lane in range(LANES):
-                belief[state, lane] = start[state]
+                belief[state, lane], scale[lane] = start[state], 1.0
         for begin in range(0, symbols.shape[1], _STEPS_PER_LOGARITHM):
             steps = min(_STEPS_PER_LOGARITHM, symbols.shape[1] - begin)
             for lane in range(used):
@@ -62,26 +63,24 @@ def surprise(
                 for symbol in range(alphabet):
                     for lane in range(LANES):
                         seen = stretch[step, lane]
-                        matches[symbol, lane] = 1.0 if (seen == symbol) | (seen < 0) else 0.0
+                        matches[symbol, lane] = scale[lane] if (seen == symbol) | (seen < 0) else 0.0
                 for state in range(states):
                     for symbol in range(alphabet):
                         # An unsigned index spares the test for one that counts from the end.
                         emit, target = probabilities[state, symbol], np.uint64(transitions[state, symbol])
                         for lane in range(LANES):
                             following[target, lane] += belief[state, lane] * matches[symbol, lane] * emit
-                for lane in range(LANES):
-                    chance[lane] = following[0, lane]
-                for state in range(1, states):
+                for state in range(states):
                     for lane in range(LANES):
-                        chance[lane] += following[state, lane]
+                        arrived = following[state, lane]
+                        chance[lane] += arrived
+                        belief[state, lane] = arrived + floor
+                        following[state, lane] = 0.0
                 for lane in range(LANES):
                     product[lane] *= chance[lane]
                     # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
-                    chance[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
-                for state in range(states):
-                    for lane in range(LANES):
-                        belief[state, lane] = (following[state, lane] + floor) * chance[lane]
-                        following[state, lane] = 0.0
+                    scale[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
+                    chance[lane] = 0.0
             for lane in range(used):
                 bits[first + lane] -= np.log2(product[lane])
 
