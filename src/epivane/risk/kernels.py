@@ -44,12 +44,14 @@ def surprise(
     A negative symbol is missing, and every symbol's branch is followed, which sums it out.
     """
     states, alphabet = probabilities.shape
-    belief, following = np.empty((states, LANES)), np.zeros((states, LANES))
-    matches, chance, product = np.empty((alphabet, LANES)), np.zeros(LANES), np.zeros(LANES)
-    scale = np.empty(LANES)  # Beliefs are normalised as they are used, which spares a pass over the states.
+    # A belief is kept without its floor and its normalising scale, which are applied as it is used. With the first
+    # arrival at a state overwriting the old value, that spares every other pass over the states.
+    belief, following = np.empty((states, LANES)), np.empty((states, LANES))
+    matches, reached = np.empty((alphabet, LANES)), np.empty(states, np.bool_)
+    chance, scale, product = np.zeros(LANES), np.empty(LANES), np.zeros(LANES)
     stretch = np.zeros((_STEPS_PER_LOGARITHM, LANES), np.int8)
     for first in range(0, len(symbols), LANES):
-        used = min(LANES, len(symbols) - first)
+        used, lift = min(LANES, len(symbols) - first), 0.0
         for state in range(states):
             for lane in range(LANES):
                 belief[state, lane], scale[lane] = start[state], 1.0
@@ -65,22 +67,31 @@ def surprise(
                         seen = stretch[step, lane]
                         matches[symbol, lane] = scale[lane] if (seen == symbol) | (seen < 0) else 0.0
                 for state in range(states):
+                    reached[state] = False
+                for state in range(states):
                     for symbol in range(alphabet):
                         # An unsigned index spares the test for one that counts from the end.
                         emit, target = probabilities[state, symbol], np.uint64(transitions[state, symbol])
-                        for lane in range(LANES):
-                            following[target, lane] += belief[state, lane] * matches[symbol, lane] * emit
+                        if reached[target]:
+                            for lane in range(LANES):
+                                following[target, lane] += (belief[state, lane] + lift) * matches[symbol, lane] * emit
+                        else:
+                            for lane in range(LANES):
+                                following[target, lane] = (belief[state, lane] + lift) * matches[symbol, lane] * emit
+                        reached[target] = True
                 for state in range(states):
-                    for lane in range(LANES):
-                        arrived = following[state, lane]
-                        chance[lane] += arrived
-                        belief[state, lane] = arrived + floor
-                        following[state, lane] = 0.0
+                    if reached[state]:
+                        for lane in range(LANES):
+                            chance[lane] += following[state, lane]
+                    else:
+                        for lane in range(LANES):
+                            following[state, lane] = 0.0
                 for lane in range(LANES):
                     product[lane] *= chance[lane]
                     # The tiny term keeps an impossible sequence at a likelihood of 0 rather than 0 / 0.
                     scale[lane] = 1.0 / (chance[lane] + states * floor + 1e-300)
                     chance[lane] = 0.0
+                belief, following, lift = following, belief, floor
             for lane in range(used):
                 bits[first + lane] -= np.log2(product[lane])
 
