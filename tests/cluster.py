@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import distributed
 
+from benchmarks.measure import ONE_THREAD
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "POLARS_MAX_THREADS"], "1")
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,7 @@ class Observations:
     @cached_property
     def releases(self) -> list[date]:
         """The days of release, oldest first."""
-        return self.frame["as_of"].unique().sort().to_list()
+        return self.distinct("as_of")
 
     @cached_property
     def simulated(self) -> bool:

@@ -15,7 +15,8 @@ from epivane.data.errors import InputError, did_you_mean, listed
 
 NATION = "US"
 REGIONS = ("Northeast", "Midwest", "South", "West")
-LOCATION_TYPES = ("nation", "region", "state", "county", "site", "other")
+LARGE_TYPES = ("nation", "region", "state")
+LOCATION_TYPES = (*LARGE_TYPES, "county", "site", "other")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from epivane.data.errors import InputError, MissingData, listed, require_choice
 from epivane.data.observations import Observations
 from epivane.data.panel import one_source, to_weekly
 from epivane.data.pathogens import pathogen_label
-from epivane.data.places import NATION, REGIONS, location_name, location_type, resolve_locations
+from epivane.data.places import LARGE_TYPES, NATION, REGIONS, location_name, location_type, resolve_locations
 from epivane.data.weeks import WEEK
 from epivane.infections import areas
 from epivane.infections.activity import activity_levels
@@ -23,7 +23,6 @@ LEVEL, CONCENTRATION = "wastewater_level", "wastewater_concentration"
 GEOGRAPHIC_LEVELS = ("state", "county", "site")
 MEDIAN_OF_STATES = "median of states"
 
-_LARGE = ("nation", "region", "state")
 _DAYS_BEHIND_ALLOWED = 14
 
 
@@ -147,7 +146,7 @@ def _default_places(feed: _Feed, level: str | None) -> list[str]:
     if level in ("county", "site"):
         kinds = {level}
     elif level == "state" or NATION in feed.types:
-        kinds = set(_LARGE)
+        kinds = set(LARGE_TYPES)
     else:
         kinds = set(feed.types.values()) - ({"county"} if feed.by_site else set())
     first = [NATION, *REGIONS, areas.ALL_SITES]
@@ -173,7 +172,7 @@ def _levels(feed: _Feed, wastewater: Observations, pathogen: str, wanted: list[s
         pooled = areas.wholes_from_states(rows).with_columns(add_flag(MEDIAN_OF_STATES))
         if wholes := [location_name(place) for place in pooled["location"].unique().sort() if place in wanted]:
             notes.append(f"The data have no level for {listed(wholes)}: the median of states stands in.")
-    kinds = {*_LARGE, "other", *(feed.types[place] for place in wanted)}
+    kinds = {*LARGE_TYPES, "other", *(feed.types[place] for place in wanted)}
     rows = pl.concat([rows, pooled], how="diagonal")
     rows = rows.filter(pl.col("location_type").is_in(kinds))
     releases = chosen.frame.clear() if computed else chosen.frame.filter(pl.col("days") == 7)

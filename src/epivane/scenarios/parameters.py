@@ -8,9 +8,8 @@ import numpy as np
 from epivane.data.arrays import Array
 from epivane.scenarios.fit import PARAMETERS, SEGMENTS
 from epivane.scenarios.model import Seasonality
-from epivane.scenarios.timeline import FIT_END, YEAR, Timeline
+from epivane.scenarios.timeline import FIT_END, YEAR, YEAR_DAYS, Timeline
 
-_YEAR_DAYS = 7 * YEAR
 _SWITCH_DATES = ((3, 1), (6, 1), (8, 15), (11, 15), (1, 5))
 """Month and day around which each segment starts: spring, the summer wave, autumn, the winter wave, late winter."""
 _SWITCH_SD_DAYS = 21
@@ -75,9 +74,9 @@ class Parameters:
         `changes[year, segment, set]` is the log of a factor on the segments that start in each year after the fit.
         """
         fit_end = 7 * FIT_END
-        usual = [(timeline.day(date(timeline.last_fitted.year, *day)) - fit_end) % _YEAR_DAYS for day in _SWITCH_DATES]
+        usual = [(timeline.day(date(timeline.last_fitted.year, *day)) - fit_end) % YEAR_DAYS for day in _SWITCH_DATES]
         switches = sorted(
-            (fit_end + day + year * _YEAR_DAYS, year, segment)
+            (fit_end + day + year * YEAR_DAYS, year, segment)
             for year in range(-3, last // YEAR + 1)
             for segment, day in enumerate(usual)
         )

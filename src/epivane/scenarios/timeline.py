@@ -12,6 +12,7 @@ YEAR = 52
 LEAD_IN = 4
 """Weeks simulated before the first fitted one, whose infections end in that week's admissions and deaths."""
 FIT_END = LEAD_IN + YEAR
+YEAR_DAYS = 7 * YEAR
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,8 @@ from epivane.scenarios.community import HIGH_RISK_SHARE
 from epivane.scenarios.groups import CHILDREN, GROUPS, HIGH_RISK, LOW_RISK, OLDER
 from epivane.scenarios.model import Vaccination, daily_rates
 from epivane.scenarios.spec import Campaign, Disease
-from epivane.scenarios.timeline import YEAR, Timeline
+from epivane.scenarios.timeline import YEAR, YEAR_DAYS, Timeline
 
-_YEAR_DAYS = 7 * YEAR
 _EARLY_DAYS = 14
 """The hub's curves begin up to two weeks before their campaign's stated start."""
 
@@ -45,7 +44,7 @@ class Rollout:
         return np.diff([np.interp(sundays, self.days, covered, left=0) for covered in self.coverage.T]).T
 
     def years_later(self, years: int) -> "Rollout":
-        shift = years * _YEAR_DAYS
+        shift = years * YEAR_DAYS
         return replace(self, days=self.days + shift, start=self.start + shift, matched=self.matched + shift)
 
     def until(self, day: float) -> "Rollout":
@@ -128,7 +127,7 @@ def _placed(campaign: Campaign, curves: Mapping[str, Curve], timeline: Timeline)
     if coverage[0].any():
         dates, coverage = [dates[0] - timedelta(weeks=1), *dates], np.vstack([np.zeros(len(GROUPS)), coverage])
     late = (campaign.start - dates[0]).days
-    shift = _YEAR_DAYS * round(late / _YEAR_DAYS)
+    shift = YEAR_DAYS * round(late / YEAR_DAYS)
     shift += 7 * (min((late - shift) // 7, 0) - min((_EARLY_DAYS - late + shift) // 7, 0))
     return np.array([timeline.day(day) + shift for day in dates], dtype=float), coverage
 

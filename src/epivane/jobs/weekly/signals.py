@@ -8,6 +8,7 @@ import polars as pl
 from epivane.data.columns import ALL_AGES
 from epivane.data.observations import Observations
 from epivane.data.panel import one_source, to_weekly
+from epivane.data.places import LARGE_TYPES
 from epivane.data.revisions import correct_late_reports
 from epivane.data.weeks import WEEK
 
@@ -17,7 +18,6 @@ WEEKS_SHOWN = 104
 _PLACE = ["pathogen", "signal", "location"]
 _SERIES = [*_PLACE, "source", "variant"]
 _IN_ORDER = pl.col("signal").cast(pl.Enum(HEADLINE_SIGNALS))
-_LARGE = ("nation", "region", "state")
 
 
 def headline_series(known: Observations, local_places: Collection[str]) -> Observations:
@@ -25,7 +25,7 @@ def headline_series(known: Observations, local_places: Collection[str]) -> Obser
     series = known.select(signal=HEADLINE_SIGNALS, age_group=ALL_AGES)
     # Death certificates take months to arrive, so their newest weeks always fall.
     series = series.filter(pl.col("days") <= 7, pl.col("source") != "nchs")
-    listed = series.filter(pl.col("location_type").is_in(_LARGE) | pl.col("location").is_in(list(local_places)))
+    listed = series.filter(pl.col("location_type").is_in(LARGE_TYPES) | pl.col("location").is_in(list(local_places)))
     shown = listed if len(listed) else series
     return shown.filter(pl.col("date") > pl.col("date").max().over("signal", "pathogen") - (WEEKS_SHOWN + 1) * WEEK)
 

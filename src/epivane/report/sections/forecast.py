@@ -5,6 +5,7 @@ from functools import partial
 
 import polars as pl
 
+from epivane.data.bands import VALUE_BANDS
 from epivane.data.places import STATES, location_name
 from epivane.data.weeks import WEEK
 from epivane.forecast.forecasting import Forecast
@@ -19,7 +20,6 @@ COLOURS = dict(zip(CHANCES, palette.FALLING_TO_RISING, strict=True))
 
 _OUTLOOKS = ("are likely to fall", "may well fall", "could go either way", "may well rise", "are likely to rise")
 _DIRECTIONS: dict[str, Direction] = {CHANCES[0]: "falling", CHANCES[-1]: "rising"}
-_BANDS = ("value_lower95", "value_lower50", "value_upper50", "value_upper95")
 
 
 def section(result: Forecast) -> Section:
@@ -82,7 +82,7 @@ def _skill(relative_wis: float | None) -> str:
 def _fan(result: Forecast) -> Chart:
     unit, axis_form, form = marks.signal_axis(result.signal)
     past = result.history.filter(pl.col("date") > result.last_date - WEEKS_SHOWN * WEEK)
-    ahead = result.summary.select("location", "date", "median", *_BANDS)
+    ahead = result.summary.select("location", "date", "median", *VALUE_BANDS)
     rows = past.select("date", "location", "reported").join(ahead, on=["location", "date"], how="full", coalesce=True)
     tips = {"Reported": marks.value_tip("reported", form), "Forecast": marks.value_tip("median", form)}
     layers = [
@@ -134,7 +134,7 @@ def _record(result: Forecast, record: TrackRecord) -> Chart:
     return Chart(
         name="record",
         title="How its recent forecasts fared",
-        rows=rows.select("date", "location", "observed", "median", *_BANDS, "wis", "baseline_wis", "relative_wis"),
+        rows=rows.select("date", "location", "observed", "median", *VALUE_BANDS, "wis", "baseline_wis", "relative_wis"),
         sentence=partial(_record_sentence, hindsight=record.hindsight),
         spec=marks.time_chart(layers, unit, form=axis_form, weeks=True),
         legend=[

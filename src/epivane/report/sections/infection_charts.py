@@ -7,6 +7,7 @@ from functools import partial
 
 import polars as pl
 
+from epivane.data.bands import BANDS
 from epivane.data.weeks import WEEK
 from epivane.infections.result import Infections
 from epivane.report import marks, palette, wording
@@ -16,7 +17,6 @@ YEARS_COMPARED = 4
 SOURCE_NAMES = {"nwss": "CDC wastewater", "biobot": "Biobot wastewater", "ihme": "IHME infections"}
 
 _REPORTED = "datum.kind == 'estimate' || !datum.kind"
-_BANDS = ("lower95", "lower50", "upper50", "upper95")
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _outlook(result: Infections, measure: Measure) -> Chart:
     uncertain = measure is not LEVEL and bool(result.multiplier and result.multiplier.log_sd)
     long_covid = ["daily_long_covid_low", "daily_long_covid_high"] if result.pathogen == "covid" else []
     rows = result.table.filter(pl.col("date") > pl.col("date").max().over("location") - 56 * WEEK)
-    rows = rows.select("date", "location", "kind", column, *(f"{column}_{band}" for band in _BANDS), *long_covid)
+    rows = rows.select("date", "location", "kind", column, *(f"{column}_{band}" for band in BANDS), *long_covid)
     tips = {"Kind": marks.text_tip("kind"), measure.unit: marks.value_tip(column, form)}
     layers = [
         *marks.fan(column),

@@ -6,13 +6,13 @@ from itertools import cycle
 
 import polars as pl
 
+from epivane.data.bands import VALUE_BANDS
 from epivane.data.columns import ALL_AGES
 from epivane.report import marks, palette, wording
 from epivane.report.blocks import Answer, Chart, Column, Key, Row, Section, Table
 from epivane.scenarios.summary import ProjectionSummary
 
 SIGNALS = ("admissions", "deaths")
-_BANDS = ("value_lower95", "value_lower50", "value_upper50", "value_upper95")
 
 
 def section(result: ProjectionSummary) -> Section:
@@ -124,7 +124,7 @@ def _fans(result: ProjectionSummary, signal: str) -> Chart:
         name=signal,
         title=f"{wording.capital(wording.signal_name(signal))} under each scenario",
         rows=fans.select(
-            "date", "location", pl.col("scenario_id").replace_strict(names).alias("scenario"), "median", *_BANDS
+            "date", "location", pl.col("scenario_id").replace_strict(names).alias("scenario"), "median", *VALUE_BANDS
         ),
         sentence=partial(
             _fan_sentence,
